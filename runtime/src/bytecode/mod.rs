@@ -1,0 +1,43 @@
+//! Lua 5.3's register bytecode: what the compiler produces and binary chunks hold.
+//!
+//! Nothing here refers to the heap, so a [`Prototype`] can be shared between states and threads.
+
+mod chunk;
+mod instruction;
+mod listing;
+mod names;
+mod prototype;
+mod verify;
+
+pub use chunk::{SIGNATURE, dump, undump};
+pub use instruction::{
+    CONSTANT_BIT, FIELDS_PER_FLUSH, Instruction, OpCode, decode_size_hint, encode_size_hint,
+};
+pub use listing::listing;
+pub use names::chunk_id;
+pub(crate) use names::until_nul;
+pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};
+
+use std::collections::TryReserveError;
+
+/// Why source text or a binary chunk did not load.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum LoadError {
+    /// The full message, with the chunk's name and the line.
+    Syntax(Vec<u8>),
+    Memory,
+}
+
+impl From<TryReserveError> for LoadError {
+    fn from(_: TryReserveError) -> Self {
+        LoadError::Memory
+    }
+}
+
+/// Copies `bytes`, which may be as large as the input, without aborting if memory runs out.
+pub(crate) fn try_boxed(bytes: &[u8]) -> Result<Box<[u8]>, TryReserveError> {
+    let mut copy = Vec::new();
+    copy.try_reserve_exact(bytes.len())?;
+    copy.extend_from_slice(bytes);
+    Ok(copy.into_boxed_slice())
+}
