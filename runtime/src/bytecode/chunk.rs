@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::fallible::{try_boxed, try_shared, try_shared_bytes};
 use super::verify::verify;
-use super::{Constant, Instruction, LoadError, LocalVar, Prototype, UpvalueDesc, try_boxed};
+use super::{Constant, Instruction, LoadError, LocalVar, Prototype, UpvalueDesc};
 
 /// How a binary chunk starts. Its first byte cannot start source text.
 pub const SIGNATURE: &[u8] = b"\x1bLua";
@@ -177,7 +178,8 @@ impl<'a> Reader<'a> {
         }
         let source = self
             .optional_string()?
-            .map(Arc::from)
+            .map(try_shared_bytes)
+            .transpose()?
             .or_else(|| outer_source.cloned());
         let mut proto = Prototype {
             line_defined: self.word()?,
@@ -188,7 +190,9 @@ impl<'a> Reader<'a> {
             code: self.list(4, |r| r.word().map(Instruction))?,
             constants: self.list(1, Self::constant)?,
             upvalues: self.list(2, Self::upvalue)?,
-            protos: self.list(40, |r| r.function(source.as_ref(), depth + 1).map(Arc::new))?,
+            protos: self.list(40, |r| {
+                Ok(try_shared(r.function(source.as_ref(), depth + 1)?)?)
+            })?,
             lines: self.list(4, Self::word)?,
             locals: self.list(9, Self::local)?,
             source,

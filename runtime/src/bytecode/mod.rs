@@ -3,6 +3,7 @@
 //! Nothing here refers to the heap, so a [`Prototype`] can be shared between states and threads.
 
 mod chunk;
+pub(crate) mod fallible;
 mod instruction;
 mod listing;
 mod names;
@@ -32,12 +33,4 @@ impl From<TryReserveError> for LoadError {
     fn from(_: TryReserveError) -> Self {
         LoadError::Memory
     }
-}
-
-/// Copies `bytes`, which may be as large as the input, without aborting if memory runs out.
-pub(crate) fn try_boxed(bytes: &[u8]) -> Result<Box<[u8]>, TryReserveError> {
-    let mut copy = Vec::new();
-    copy.try_reserve_exact(bytes.len())?;
-    copy.extend_from_slice(bytes);
-    Ok(copy.into_boxed_slice())
 }
