@@ -1,2 +1,4 @@
 pub mod bytecode;
+pub mod compile;
 pub mod number;
+pub mod syntax;

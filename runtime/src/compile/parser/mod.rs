@@ -1,0 +1,97 @@
+//! Recursive descent over Lua's grammar.
+//!
+//! Only nesting recurses, and every cycle of calls passes through [`Parser::enter_level`]. Lists,
+//! chains of left-associative operators and suffixes, and `elseif` are loops.
+
+mod control;
+mod expression;
+mod function;
+mod statement;
+
+use std::sync::Arc;
+
+use super::emit::Function;
+use crate::syntax::{Error, Limit, Result, Symbol, Token, Tokens};
+
+pub(super) struct Parser<'src> {
+    pub tokens: Tokens<'src>,
+    chunk_name: Arc<[u8]>,
+    /// The innermost function, and those around it from the outside in.
+    function: Function,
+    enclosing: Vec<Function>,
+    depth: usize,
+}
+
+impl<'src> Parser<'src> {
+    pub fn new(source: &'src [u8], chunk_name: Arc<[u8]>, depth: u32) -> Result<Self> {
+        Ok(Parser {
+            tokens: Tokens::new(source)?,
+            chunk_name,
+            function: Function::default(),
+            enclosing: Vec::new(),
+            depth: Limit::Nesting.max().min(depth as usize),
+        })
+    }
+
+    #[inline]
+    fn enter_level(&mut self) -> Result<()> {
+        self.depth += 1;
+        self.function.check_limit(Limit::Nesting, self.depth)
+    }
+
+    #[inline]
+    fn leave_level(&mut self) {
+        self.depth -= 1;
+    }
+
+    #[inline]
+    fn token(&self) -> Token {
+        self.tokens.current()
+    }
+
+    #[inline]
+    fn line(&self) -> u32 {
+        self.tokens.line()
+    }
+
+    /// Consumes the current token.
+    fn advance(&mut self) -> Result<()> {
+        self.function.code.line = self.line();
+        self.tokens.advance()
+    }
+
+    #[inline]
+    fn accept(&mut self, token: Token) -> Result<bool> {
+        let is_there = self.token() == token;
+        if is_there {
+            self.advance()?;
+        }
+        Ok(is_there)
+    }
+
+    #[inline]
+    fn expect(&mut self, token: Token) -> Result<()> {
+        if self.token() != token {
+            return Err(Error::Expected(token));
+        }
+        self.advance()
+    }
+
+    /// Consumes the `closer` of a construct that began with `opener` at `line`.
+    fn close(&mut self, opener: Token, closer: Token, line: u32) -> Result<()> {
+        if self.token() != closer && self.line() != line {
+            return Err(Error::Unclosed {
+                opener,
+                closer,
+                line,
+            });
+        }
+        self.expect(closer)
+    }
+
+    fn name(&mut self) -> Result<Symbol> {
+        let name = self.tokens.symbol();
+        self.expect(Token::Name)?;
+        Ok(name)
+    }
+}
