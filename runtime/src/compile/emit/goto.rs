@@ -30,7 +30,7 @@ pub(super) struct Goto {
 impl Function {
     /// Sends `jumps` to a label, at once or when that turns up.
     pub fn goto(&mut self, label: Symbol, line: u32, jumps: Jumps) -> Result<()> {
-        Limit::Labels.check_room(self.scope.gotos.len())?;
+        Limit::Labels.check_room(self.scope.outer_gotos + self.scope.gotos.len())?;
         let goto = Goto {
             label,
             line,
@@ -52,7 +52,7 @@ impl Function {
 
     /// Defines a label here. The jumps that wait for it follow with [`bind`](Self::bind).
     pub fn define_label(&mut self, name: Symbol, line: u32) -> Result<Label> {
-        Limit::Labels.check_room(self.scope.labels.len())?;
+        Limit::Labels.check_room(self.scope.outer_labels + self.scope.labels.len())?;
         let label = Label {
             name,
             line,
@@ -79,7 +79,7 @@ impl Function {
     }
 
     pub(super) fn land_breaks(&mut self) -> Result<()> {
-        Limit::Labels.check_room(self.scope.labels.len())?;
+        Limit::Labels.check_room(self.scope.outer_labels + self.scope.labels.len())?;
         let end = Label {
             name: Symbol::BREAK,
             line: self.code.line,

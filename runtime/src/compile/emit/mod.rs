@@ -60,6 +60,7 @@ impl Function {
         Limit::Functions.check_room(self.nested.len())?;
         let mut nested = Function {
             line_defined,
+            scope: self.scope.nested(),
             ..Function::default()
         };
         nested.take_over_from(self);

@@ -18,6 +18,20 @@ pub(super) struct Scope {
     /// The labels of the open blocks, and the jumps that still look for theirs, outermost first.
     pub labels: Vec<Label>,
     pub gotos: Vec<Goto>,
+    /// How many of each the enclosing functions have, which count towards the same limits.
+    pub outer_labels: usize,
+    pub outer_gotos: usize,
+}
+
+impl Scope {
+    /// The scope at the start of a function that is written here.
+    pub fn nested(&self) -> Scope {
+        Scope {
+            outer_labels: self.outer_labels + self.labels.len(),
+            outer_gotos: self.outer_gotos + self.gotos.len(),
+            ..Scope::default()
+        }
+    }
 }
 
 pub(super) struct Local {
