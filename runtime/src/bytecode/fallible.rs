@@ -4,6 +4,9 @@ use std::collections::TryReserveError;
 use std::hint::black_box;
 use std::sync::Arc;
 
+/// The size in bytes of a vector's first block. Most functions are short, and never outgrow it.
+const FIRST_BLOCK: usize = 512;
+
 /// Growth of a vector that reports exhausted memory.
 pub(crate) trait TryGrow<T> {
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError>;
@@ -17,7 +20,7 @@ impl<T> TryGrow<T> for Vec<T> {
     #[inline]
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError> {
         if self.len() == self.capacity() {
-            self.try_reserve(1)?;
+            self.try_reserve(FIRST_BLOCK.div_ceil(size_of::<T>()))?;
         }
         self.push(item);
         Ok(())
@@ -34,6 +37,19 @@ impl<T> TryGrow<T> for Vec<T> {
     }
 }
 
+/// Gives up a vector's spare room. A first block is freed whole rather than split, so that the
+/// allocator can hand it straight to the next vector.
+pub(crate) fn try_trimmed<T>(mut items: Vec<T>) -> Result<Vec<T>, TryReserveError> {
+    if size_of_val(items.as_slice()) > FIRST_BLOCK {
+        items.shrink_to_fit();
+        return Ok(items);
+    }
+    let mut trimmed = Vec::new();
+    trimmed.try_reserve_exact(items.len())?;
+    trimmed.append(&mut items);
+    Ok(trimmed)
+}
+
 /// Converts each item, into a vector with no spare room.
 pub(crate) fn try_map<T, U>(
     items: &[T],
@@ -47,6 +63,7 @@ pub(crate) fn try_map<T, U>(
     Ok(converted)
 }
 
+#[inline]
 pub(crate) fn try_concat(parts: &[&[u8]]) -> Result<Vec<u8>, TryReserveError> {
     let mut whole = Vec::new();
     whole.try_reserve_exact(parts.iter().map(|part| part.len()).sum())?;

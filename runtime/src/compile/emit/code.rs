@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use crate::bytecode::fallible::TryGrow;
+use crate::bytecode::fallible::{TryGrow, try_trimmed};
 use crate::bytecode::{Instruction, OpCode};
 use crate::syntax::{Error, Limit, Result};
 
@@ -230,10 +230,8 @@ impl Code {
     }
 
     /// The instructions and their lines.
-    pub fn finish(mut self) -> (Vec<Instruction>, Vec<u32>) {
-        self.instructions.shrink_to_fit();
-        self.lines.shrink_to_fit();
-        (self.instructions, self.lines)
+    pub fn finish(self) -> Result<(Vec<Instruction>, Vec<u32>)> {
+        Ok((try_trimmed(self.instructions)?, try_trimmed(self.lines)?))
     }
 
     fn aim_all(&mut self, mut jumps: Jumps, target: Pc) -> Result<()> {

@@ -6,7 +6,6 @@ use hashbrown::HashMap;
 
 use crate::bytecode::Constant;
 use crate::bytecode::fallible::{TryGrow, try_boxed, try_map};
-use crate::number::Number;
 use crate::syntax::{Limit, Result, Symbol, Symbols};
 
 /// A value that is known at compile time. A float is never NaN or a negative zero, so `==` tells
@@ -15,7 +14,8 @@ use crate::syntax::{Limit, Result, Symbol, Symbols};
 pub enum Literal {
     Nil,
     Bool(bool),
-    Number(Number),
+    Int(i64),
+    Float(f64),
     String(Symbol),
 }
 
@@ -41,6 +41,7 @@ struct Cache {
 
 impl Cache {
     /// For a literal that has not been seen, the index is arbitrary.
+    #[inline]
     fn index_of(&mut self, literal: Literal) -> Result<&mut u32> {
         let (numbers, bits) = match literal {
             Literal::Nil => return Ok(&mut self.nil),
@@ -51,8 +52,8 @@ impl Cache {
                 }
                 return Ok(&mut self.strings[symbol.index()]);
             }
-            Literal::Number(Number::Int(int)) => (&mut self.ints, int as u64),
-            Literal::Number(Number::Float(float)) => (&mut self.floats, float.to_bits()),
+            Literal::Int(int) => (&mut self.ints, int as u64),
+            Literal::Float(float) => (&mut self.floats, float.to_bits()),
         };
         numbers.try_reserve(1)?;
         Ok(numbers.entry(bits).or_default())
@@ -61,6 +62,7 @@ impl Cache {
 
 impl Constants {
     /// The index of `literal`, which is added if need be.
+    #[inline]
     pub fn index_of(&mut self, literal: Literal) -> Result<u32> {
         let index = self.cache.index_of(literal)?;
         if self.literals.get(*index as usize) != Some(&literal) {
@@ -82,8 +84,8 @@ impl Constants {
             Ok(match literal {
                 Literal::Nil => Constant::Nil,
                 Literal::Bool(value) => Constant::Bool(value),
-                Literal::Number(Number::Int(int)) => Constant::Int(int),
-                Literal::Number(Number::Float(float)) => Constant::Float(float),
+                Literal::Int(int) => Constant::Int(int),
+                Literal::Float(float) => Constant::Float(float),
                 Literal::String(symbol) => Constant::Str(try_boxed(symbols.text(symbol))?),
             })
         })?)

@@ -20,12 +20,15 @@ pub struct Expr {
     pub(super) if_false: Jumps,
 }
 
+// A tag of its own is quicker to test than one folded into `Variable`'s.
 #[derive(Clone, Copy)]
+#[repr(u32)]
 pub(super) enum Value {
     Nil,
     Bool(bool),
-    /// Kept out of the constant table for now, as it may be folded.
-    Number(Number),
+    /// Numerals are kept out of the constant table for now, as they may be folded.
+    Int(i64),
+    Float(f64),
     Constant(u32),
     /// Not yet read, as it may be the target of an assignment.
     Variable(Variable),
@@ -67,7 +70,10 @@ impl Expr {
     }
 
     pub fn number(number: Number) -> Expr {
-        Value::Number(number).into()
+        match number {
+            Number::Int(int) => Value::Int(int).into(),
+            Number::Float(float) => Value::Float(float).into(),
+        }
     }
 
     pub fn variable(variable: Variable) -> Expr {
@@ -98,7 +104,7 @@ impl Function {
     }
 
     /// Reads a variable, and cuts multiple results down to one, as parentheses do.
-    #[inline]
+    #[inline(always)]
     pub fn single(&mut self, expr: &mut Expr) -> Result<()> {
         match expr.value {
             Value::Variable(variable) => expr.value = self.read(variable)?,
@@ -113,7 +119,7 @@ impl Function {
     }
 
     /// As [`single`](Self::single), and also brings any early exits back together.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, expr: &mut Expr) -> Result<()> {
         if expr.has_exits() {
             *expr = Expr::register(self.in_register(*expr)?);
@@ -152,7 +158,8 @@ impl Function {
             Value::Constant(index) => index,
             Value::Nil => self.constants.index_of(Literal::Nil)?,
             Value::Bool(value) => self.constants.index_of(Literal::Bool(value))?,
-            Value::Number(number) => self.constants.index_of(Literal::Number(number))?,
+            Value::Int(int) => self.constants.index_of(Literal::Int(int))?,
+            Value::Float(float) => self.constants.index_of(Literal::Float(float))?,
             _ => return self.push(expr),
         };
         if index < CONSTANT_BIT {
@@ -203,15 +210,18 @@ impl Function {
             Value::Nil => self.code.load_nil(register, 1)?,
             Value::Bool(value) => _ = self.code.abc(OpCode::LoadBool, register, value.into(), 0)?,
             Value::Constant(index) => self.load_constant(index, register)?,
-            Value::Number(number) => {
-                let index = self.constants.index_of(Literal::Number(number))?;
-                self.load_constant(index, register)?;
-            }
+            Value::Int(int) => self.load_literal(Literal::Int(int), register)?,
+            Value::Float(float) => self.load_literal(Literal::Float(float), register)?,
             Value::Variable(_) | Value::Call(_) | Value::Vararg(_) | Value::Comparison(_) => {
                 unreachable!("not a plain value")
             }
         }
         Ok(())
+    }
+
+    fn load_literal(&mut self, literal: Literal, register: u32) -> Result<()> {
+        let index = self.constants.index_of(literal)?;
+        self.load_constant(index, register)
     }
 
     fn load_constant(&mut self, index: u32, register: u32) -> Result<()> {

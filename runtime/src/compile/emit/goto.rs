@@ -4,7 +4,7 @@
 //! ends without one, the jump moves out to the enclosing block and looks there. A `break` is a jump
 //! to a label that every loop has at its end.
 
-use super::scope::Block;
+use super::scope::{Block, Scope};
 use super::{Function, Jumps, Pc};
 use crate::bytecode::fallible::TryGrow;
 use crate::syntax::{Error, Limit, Result, Symbol};
@@ -69,13 +69,23 @@ impl Function {
         if ends_block {
             label.level = self.scope.block.first_local;
         }
-        self.resolve_gotos(self.scope.block.first_goto, |function, goto| {
-            let is_match = goto.label == label.name;
-            if is_match {
-                function.connect(*goto, label)?;
+        let Scope {
+            gotos,
+            block,
+            bindings,
+            ..
+        } = &mut self.scope;
+        for goto in gotos.extract_if(block.first_goto.., |goto| goto.label == label.name) {
+            if goto.level < label.level {
+                return Err(Error::JumpIntoScope {
+                    label: label.name,
+                    line: goto.line,
+                    local: bindings[goto.level as usize].name,
+                });
             }
-            Ok(is_match)
-        })
+            self.code.send(goto.jumps, label.pc)?;
+        }
+        Ok(())
     }
 
     pub(super) fn land_breaks(&mut self) -> Result<()> {
@@ -91,15 +101,22 @@ impl Function {
 
     /// Hands the waiting jumps of a block that has ended to the one that is now innermost.
     pub(super) fn carry_gotos_out_of(&mut self, ended: Block, has_captures: bool) -> Result<()> {
-        self.resolve_gotos(ended.first_goto, |function, goto| {
+        let mut kept = ended.first_goto;
+        for index in ended.first_goto..self.scope.gotos.len() {
+            let mut goto = self.scope.gotos[index];
             if goto.level > ended.first_local {
                 goto.level = ended.first_local;
                 if has_captures {
-                    function.code.close_upvalues(goto.jumps, goto.level);
+                    self.code.close_upvalues(goto.jumps, goto.level);
                 }
             }
-            function.try_earlier_label(*goto)
-        })
+            if !self.try_earlier_label(goto)? {
+                self.scope.gotos[kept] = goto;
+                kept += 1;
+            }
+        }
+        self.scope.gotos.truncate(kept);
+        Ok(())
     }
 
     pub(super) fn check_no_gotos_remain(&self) -> Result<()> {
@@ -107,24 +124,6 @@ impl Function {
             Some(&Goto { label, line, .. }) => Err(Error::UndefinedLabel { label, line }),
             None => Ok(()),
         }
-    }
-
-    /// Offers each waiting jump from `first` on to `resolve`, and drops those that it settles.
-    fn resolve_gotos(
-        &mut self,
-        first: usize,
-        resolve: impl Fn(&mut Self, &mut Goto) -> Result<bool>,
-    ) -> Result<()> {
-        let mut kept = first;
-        for index in first..self.scope.gotos.len() {
-            let mut goto = self.scope.gotos[index];
-            if !resolve(self, &mut goto)? {
-                self.scope.gotos[kept] = goto;
-                kept += 1;
-            }
-        }
-        self.scope.gotos.truncate(kept);
-        Ok(())
     }
 
     /// Connects a jump backwards, if the innermost block has its label.
@@ -136,19 +135,8 @@ impl Function {
         if goto.level > label.level {
             self.code.close_upvalues(goto.jumps, label.level);
         }
-        self.connect(goto, label)?;
+        self.code.send(goto.jumps, label.pc)?;
         Ok(true)
-    }
-
-    fn connect(&mut self, goto: Goto, label: Label) -> Result<()> {
-        if goto.level < label.level {
-            return Err(Error::JumpIntoScope {
-                label: label.name,
-                line: goto.line,
-                local: self.scope.bindings[goto.level as usize].name,
-            });
-        }
-        self.code.send(goto.jumps, label.pc)
     }
 
     fn label_in_block(&self, name: Symbol) -> Option<Label> {

@@ -24,7 +24,7 @@ pub(super) use variable::{Slot, Variable};
 use std::mem;
 use std::sync::Arc;
 
-use crate::bytecode::fallible::{TryGrow, try_boxed, try_map, try_shared};
+use crate::bytecode::fallible::{TryGrow, try_boxed, try_map, try_shared, try_trimmed};
 use crate::bytecode::{CONSTANT_BIT, Instruction, LocalVar, OpCode, Prototype, UpvalueDesc};
 use crate::syntax::{Error, Limit, Result, Symbols};
 use code::Code;
@@ -94,8 +94,7 @@ impl Function {
         self.return_values(None)?;
         self.leave_outermost_block()?;
         let name = |symbol| try_boxed(symbols.text(symbol));
-        let (code, lines) = mem::take(&mut self.code).finish();
-        self.nested.shrink_to_fit();
+        let (code, lines) = mem::take(&mut self.code).finish()?;
         Ok(Prototype {
             source: Some(source.clone()),
             line_defined: self.line_defined,
@@ -106,7 +105,7 @@ impl Function {
             code,
             lines,
             constants: mem::take(&mut self.constants).finish(symbols)?,
-            protos: mem::take(&mut self.nested),
+            protos: try_trimmed(mem::take(&mut self.nested))?,
             upvalues: try_map(&self.scope.upvalues, |upvalue| {
                 Ok(UpvalueDesc {
                     name: Some(name(upvalue.name)?),

@@ -35,7 +35,9 @@ fn opcode(op: ArithOp) -> OpCode {
 impl Expr {
     fn as_number(&self) -> Option<Number> {
         match self.value {
-            Value::Number(number) if !self.has_exits() => Some(number),
+            _ if self.has_exits() => None,
+            Value::Int(int) => Some(Number::Int(int)),
+            Value::Float(float) => Some(Number::Float(float)),
             _ => None,
         }
     }
@@ -249,7 +251,7 @@ impl Value {
         match self {
             Value::Nil => Some(false),
             Value::Bool(value) => Some(value),
-            Value::Number(_) | Value::Constant(_) => Some(true),
+            Value::Int(_) | Value::Float(_) | Value::Constant(_) => Some(true),
             _ => None,
         }
     }
