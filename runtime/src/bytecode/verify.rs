@@ -5,13 +5,16 @@
 //! - Every register, constant, upvalue and nested function that an instruction names exists, and
 //!   so does every variable that a nested function captures.
 //! - Control stays within the code and never reaches an `ExtraArg`.
-//! - A test is followed by `Jmp`, `TForCall` by `TForLoop`, and an instruction that needs an
-//!   `ExtraArg` by one.
+//! - A test expects 0 or 1 and is followed by `Jmp`. `TForCall` is followed by the `TForLoop` of
+//!   the same loop, `TailCall` by `Return`, and an instruction that needs an `ExtraArg` by one.
 //! - An open top lives for one step: the instruction that leaves it is followed by one that takes
-//!   it from no higher a register, and that one is reached in no other way.
+//!   it from no higher a register, and one that takes it stands nowhere else and is reached in
+//!   no other way.
 //!
 //! The types of values are not tracked. Whoever runs the code must still check that `SetList` has a
-//! table and `ForLoop` numbers, and must not assume that the key of `SelfOp` is a string.
+//! table and `ForLoop` numbers, and must not assume that the key of `SelfOp` is a string. A
+//! register may be read before it is written, and one that a closure has captured may be left open
+//! above a call.
 
 use super::{CONSTANT_BIT, Instruction, OpCode, Prototype};
 
@@ -54,6 +57,10 @@ fn require(condition: bool, flaw: Flaw) -> Result<(), Flaw> {
     if condition { Ok(()) } else { Err(flaw) }
 }
 
+fn condition(outcome: u32) -> Result<(), Flaw> {
+    require(outcome <= 1, "bad condition")
+}
+
 /// Whether the instruction leaves values from its register A up to an open top.
 fn opens_top(instruction: Instruction) -> bool {
     match instruction.op() {
@@ -83,8 +90,10 @@ impl Verifier<'_> {
         use OpCode::*;
         let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
         match instruction.op() {
-            LoadBool | NewTable | Test => self.register(a),
-            Move | Unm | BNot | Not | Len | TestSet => self.register(a).and(self.register(b)),
+            LoadBool | NewTable => self.register(a),
+            Test => self.register(a).and(condition(c)),
+            TestSet => self.register(a).and(self.register(b)).and(condition(c)),
+            Move | Unm | BNot | Not | Len => self.register(a).and(self.register(b)),
             LoadK => self.register(a).and(self.constant(instruction.bx())),
             LoadKx => self
                 .register(a)
@@ -103,17 +112,18 @@ impl Verifier<'_> {
                 .and(self.register(c))
                 .and(require(b < c, "bad register")),
             Jmp => self.registers(0, a),
-            Eq | Lt | Le => require(a <= 1, "bad condition")
-                .and(self.rk(b))
-                .and(self.rk(c)),
+            Eq | Lt | Le => condition(a).and(self.rk(b)).and(self.rk(c)),
             Call => self
                 .registers(a, b.max(1))
                 .and(self.registers(a, c.saturating_sub(1))),
-            TailCall => self.registers(a, b.max(1)),
+            TailCall => self.next(pc, Return).and(self.registers(a, b.max(1))),
             Return => self.registers(a, b.saturating_sub(1)),
             ForLoop | ForPrep => self.registers(a, 4),
-            // The call is made on a copy of the three control values.
-            TForCall => self.registers(a + 3, c.max(3)),
+            TForCall => {
+                require(c > 0 && self.next(pc, TForLoop)?.a() == a + 2, "bad loop")?;
+                // The call is made on a copy of the three control values.
+                self.registers(a + 3, c.max(3))
+            }
             TForLoop => self.registers(a, 2),
             SetList => {
                 let batch = if c == 0 {
@@ -138,6 +148,10 @@ impl Verifier<'_> {
 
     fn successors(&self, pc: usize, instruction: Instruction) -> Result<(), Flaw> {
         use OpCode::*;
+        if takes_top_from(instruction).is_some() {
+            let previous = self.proto.code[..pc].last().copied();
+            require(previous.is_some_and(opens_top), "bad value list")?;
+        }
         if opens_top(instruction) {
             let first = self
                 .proto
@@ -155,7 +169,6 @@ impl Verifier<'_> {
             Return | ExtraArg => Ok(()),
             Jmp => go(instruction.sbx()),
             ForPrep | ForLoop | TForLoop => go(instruction.sbx()).and(go(0)),
-            TForCall => self.next(pc, TForLoop).and(go(0)),
             LoadKx => go(1),
             SetList if instruction.c() == 0 => go(1),
             LoadBool if instruction.c() != 0 => go(1),
