@@ -1,8 +1,6 @@
 //! Binary chunks, in the format of `luac` 5.3 on this platform.
 
-use std::sync::Arc;
-
-use super::fallible::{try_boxed, try_shared, try_shared_bytes};
+use super::fallible::{try_boxed, try_concat, try_shared, try_shared_bytes};
 use super::verify::verify;
 use super::{Constant, Instruction, LoadError, LocalVar, Prototype, UpvalueDesc};
 
@@ -38,6 +36,9 @@ const MAX_SHORT_STRING: usize = 40;
 
 /// In place of a string's size byte, says that a full-width size follows.
 const WIDE_SIZE: u8 = 0xff;
+
+/// The size in bytes of a function with no name and only empty lists.
+const MIN_FUNCTION_SIZE: usize = 40;
 
 /// No source text nests functions deeper than this.
 const MAX_NESTING: u32 = 200;
@@ -155,7 +156,8 @@ pub fn undump(bytes: &[u8], chunk_name: &[u8]) -> Result<Prototype, LoadError> {
         }
     }
     let upvalue_count = reader.byte()?;
-    let proto = reader.function(None, 0)?;
+    let mut proto = Prototype::default();
+    reader.function(&mut proto, 0)?;
     if proto.upvalues.len() != upvalue_count.into() {
         return Err(reader.error("corrupted"));
     }
@@ -168,45 +170,51 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    fn function(
-        &mut self,
-        outer_source: Option<&Arc<[u8]>>,
-        depth: u32,
-    ) -> Result<Prototype, LoadError> {
+    /// Fills in `proto`, whose source is still that of the enclosing function. The work is done
+    /// elsewhere, to keep the frames of this recursion small.
+    fn function(&mut self, proto: &mut Prototype, depth: u32) -> Result<(), LoadError> {
         if depth > MAX_NESTING {
             return Err(self.error("functions nested too deeply in"));
         }
-        let source = self
-            .optional_string()?
-            .map(try_shared_bytes)
-            .transpose()?
-            .or_else(|| outer_source.cloned());
-        let mut proto = Prototype {
-            line_defined: self.word()?,
-            last_line_defined: self.word()?,
-            num_params: self.byte()?,
-            is_vararg: self.byte()? != 0,
-            max_stack: self.byte()?,
-            code: self.list(4, |r| r.word().map(Instruction))?,
-            constants: self.list(1, Self::constant)?,
-            upvalues: self.list(2, Self::upvalue)?,
-            protos: self.list(40, |r| {
-                Ok(try_shared(r.function(source.as_ref(), depth + 1)?)?)
-            })?,
-            lines: self.list(4, Self::word)?,
-            locals: self.list(9, Self::local)?,
-            source,
-        };
-        let named = self.word()? as usize;
-        for upvalue in proto
-            .upvalues
-            .get_mut(..named)
-            .ok_or_else(|| self.error("corrupted"))?
-        {
+        self.definition(proto)?;
+        proto.protos = self.list(MIN_FUNCTION_SIZE, |reader| {
+            let mut nested = Prototype {
+                source: proto.source.clone(),
+                ..Prototype::default()
+            };
+            reader.function(&mut nested, depth + 1)?;
+            Ok(try_shared(nested)?)
+        })?;
+        self.debug_information(proto)?;
+        verify(proto).map_err(|flaw| self.error(&format!("{flaw} in")))
+    }
+
+    #[inline(never)]
+    fn definition(&mut self, proto: &mut Prototype) -> Result<(), LoadError> {
+        if let Some(source) = self.optional_string()? {
+            proto.source = Some(try_shared_bytes(source)?);
+        }
+        proto.line_defined = self.word()?;
+        proto.last_line_defined = self.word()?;
+        proto.num_params = self.byte()?;
+        proto.is_vararg = self.byte()? != 0;
+        proto.max_stack = self.byte()?;
+        proto.code = self.list(4, |reader| reader.word().map(Instruction))?;
+        proto.constants = self.list(1, Self::constant)?;
+        proto.upvalues = self.list(2, Self::upvalue)?;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn debug_information(&mut self, proto: &mut Prototype) -> Result<(), LoadError> {
+        proto.lines = self.list(4, Self::word)?;
+        proto.locals = self.list(9, Self::local)?;
+        let count = self.word()? as usize;
+        let named = proto.upvalues.get_mut(..count);
+        for upvalue in named.ok_or_else(|| self.error("corrupted"))? {
             upvalue.name = self.optional_string()?.map(try_boxed).transpose()?;
         }
-        verify(&proto).map_err(|flaw| self.error(&format!("{flaw} in")))?;
-        Ok(proto)
+        Ok(())
     }
 
     fn constant(&mut self) -> Result<Constant, LoadError> {
@@ -297,14 +305,12 @@ impl<'a> Reader<'a> {
 
     #[cold]
     fn error(&self, complaint: &str) -> LoadError {
-        LoadError::Syntax(
-            [
-                self.name,
-                b": ",
-                complaint.as_bytes(),
-                b" precompiled chunk",
-            ]
-            .concat(),
-        )
+        let parts = [
+            self.name,
+            b": ",
+            complaint.as_bytes(),
+            b" precompiled chunk",
+        ];
+        try_concat(&parts).map_or(LoadError::Memory, LoadError::Syntax)
     }
 }
