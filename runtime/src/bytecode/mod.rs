@@ -8,6 +8,8 @@ mod instruction;
 mod listing;
 mod names;
 mod prototype;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub use chunk::{SIGNATURE, dump, undump};

@@ -9,6 +9,8 @@
 
 mod emit;
 mod parser;
+#[cfg(test)]
+mod tests;
 
 use crate::bytecode::fallible::try_shared_bytes;
 use crate::bytecode::{LoadError, Prototype};
