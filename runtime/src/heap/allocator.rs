@@ -1,0 +1,69 @@
+//! Where a state's memory comes from.
+
+use std::ffi::c_void;
+use std::ptr::{self, NonNull};
+
+/// The system refused memory, or the state has reached its limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutOfMemory;
+
+impl From<std::collections::TryReserveError> for OutOfMemory {
+    fn from(_: std::collections::TryReserveError) -> Self {
+        OutOfMemory
+    }
+}
+
+/// The C API's `lua_Alloc`: takes its data, a block, the block's size and the size wanted.
+pub type AllocFn = unsafe extern "C" fn(*mut c_void, *mut c_void, usize, usize) -> *mut c_void;
+
+/// The source of pages, large objects and stacks.
+#[derive(Clone, Copy)]
+pub struct Allocator {
+    function: AllocFn,
+    data: *mut c_void,
+}
+
+impl Allocator {
+    pub const SYSTEM: Allocator = Allocator { function: system, data: ptr::null_mut() };
+
+    /// # Safety
+    /// `function` must keep the contract of `lua_Alloc` for as long as the state lives.
+    pub unsafe fn new(function: AllocFn, data: *mut c_void) -> Self {
+        Allocator { function, data }
+    }
+
+    pub fn parts(self) -> (AllocFn, *mut c_void) {
+        (self.function, self.data)
+    }
+
+    pub(crate) fn allocate(self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        // SAFETY: there is no old block.
+        unsafe { self.resize(ptr::null_mut(), 0, size) }
+    }
+
+    /// # Safety
+    /// `block` is null, or came from this allocator with the size `old`. `new` is not zero.
+    pub(crate) unsafe fn resize(self, block: *mut u8, old: usize, new: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        // SAFETY: the caller's promise.
+        let block = unsafe { (self.function)(self.data, block.cast(), old, new) };
+        NonNull::new(block.cast()).ok_or(OutOfMemory)
+    }
+
+    /// # Safety
+    /// `block` came from this allocator with this size, and is not used again.
+    pub(crate) unsafe fn free(self, block: *mut u8, size: usize) {
+        // SAFETY: the caller's promise.
+        unsafe { (self.function)(self.data, block.cast(), size, 0) };
+    }
+}
+
+unsafe extern "C" fn system(_: *mut c_void, block: *mut c_void, _: usize, size: usize) -> *mut c_void {
+    // SAFETY: `block` is null or came from `realloc`.
+    unsafe {
+        if size == 0 {
+            libc::free(block);
+            return ptr::null_mut();
+        }
+        libc::realloc(block, size)
+    }
+}

@@ -1,0 +1,259 @@
+//! The collector's cycle, and when each part of it runs.
+
+use super::{Gc, Heap};
+use crate::object::Thread;
+use crate::signal::Signal;
+use crate::value::Value;
+
+/// The least and the most that is allocated between two minor collections.
+const NURSERY: std::ops::RangeInclusive<usize> = 256 << 10..=4 << 20;
+/// How much is allocated between two steps of a major collection.
+const STEP_SIZE: usize = 256 << 10;
+/// A heap this small is collected in one pause.
+const SMALL_HEAP: usize = 4 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Phase {
+    /// Only minor collections run.
+    Idle,
+    Marking,
+    /// Marking is over. Dead strings, owners and large blocks are being dropped from their lists,
+    /// and no cell is reused until that is done.
+    Clearing,
+    /// Pages are being swept, and minor collections run again.
+    Sweeping,
+}
+
+/// What the VM holds on to.
+pub(crate) struct Roots<'a> {
+    /// The running thread, whose stack has no barrier.
+    pub thread: Gc<Thread>,
+    pub values: &'a [Value],
+}
+
+pub(crate) struct Pacer {
+    pub(crate) is_running: bool,
+    /// A major collection starts when the old generation is this percentage of what the last left.
+    pub(crate) pause: u32,
+    /// The speed of a major collection, as a percentage.
+    pub(crate) step_multiplier: u32,
+    /// What may be allocated before the next step.
+    pub(super) budget: isize,
+    /// Whether an allocation has failed since the last full collection.
+    pub(super) is_starved: bool,
+    nursery: usize,
+    /// What the last major collection left, and what has been allocated since.
+    live_bytes: usize,
+    turnover: usize,
+    /// What the last collection of either kind left.
+    old_bytes: usize,
+    /// How often marking has run dry and started on the remembered objects.
+    rounds: u32,
+}
+
+impl Default for Pacer {
+    fn default() -> Self {
+        Pacer {
+            is_running: true,
+            pause: 200,
+            step_multiplier: 200,
+            budget: *NURSERY.start() as isize,
+            is_starved: false,
+            nursery: *NURSERY.start(),
+            live_bytes: 0,
+            turnover: 0,
+            old_bytes: 0,
+            rounds: 0,
+        }
+    }
+}
+
+impl Heap {
+    /// Whether the next [`Heap::step`] is only a minor collection.
+    pub(crate) fn next_step_is_minor(&self) -> bool {
+        let pacer = &self.pacer;
+        let floor = pacer.live_bytes.max(*NURSERY.start() * 2);
+        let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
+        // Old garbage must be found some time, even if nothing is promoted.
+        let is_overdue = pacer.turnover > floor.max(SMALL_HEAP).saturating_mul(32);
+        let is_cramped = pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
+        match self.phase {
+            _ if pacer.is_starved => false,
+            Phase::Idle => !(has_grown || is_overdue || is_cramped),
+            Phase::Sweeping => true,
+            Phase::Marking | Phase::Clearing => false,
+        }
+    }
+
+    /// Does the work that allocation has made due.
+    pub(crate) fn step(&mut self, roots: &Roots) {
+        let allocated = STEP_SIZE + self.pacer.budget.min(0).unsigned_abs();
+        let mut work = (allocated / 25).saturating_mul(self.pacer.step_multiplier.max(40) as usize) as isize;
+        if self.next_step_is_minor() {
+            self.minor(roots);
+            if self.phase == Phase::Sweeping {
+                self.advance(roots, &mut work.saturating_mul(4));
+            }
+        } else if self.pacer.is_starved || !self.has_room(self.committed_bytes() / 2) {
+            self.collect(roots);
+        } else {
+            if self.committed_bytes() < SMALL_HEAP {
+                work = isize::MAX;
+            }
+            self.advance(roots, &mut work);
+        }
+        self.reset_budget();
+    }
+
+    /// Works on a major collection as if `bytes` had been allocated, and says whether it ended.
+    pub(crate) fn step_by(&mut self, roots: &Roots, bytes: usize) -> bool {
+        let work = (bytes.max(1 << 10) / 100).saturating_mul(self.pacer.step_multiplier.max(40) as usize);
+        self.advance(roots, &mut (work.min(isize::MAX as usize) as isize));
+        self.reset_budget();
+        self.phase == Phase::Idle
+    }
+
+    /// Frees everything that is unreachable.
+    pub(crate) fn collect(&mut self, roots: &Roots) {
+        if self.phase != Phase::Idle {
+            self.advance(roots, &mut { isize::MAX });
+        }
+        self.advance(roots, &mut { isize::MAX });
+        self.interner.shrink(0);
+        (self.pacer.live_bytes, self.pacer.old_bytes) = (self.committed_bytes(), self.committed_bytes());
+        self.pacer.is_starved = false;
+        self.pacer.nursery = *NURSERY.start();
+        self.reset_budget();
+    }
+
+    pub(super) fn reset_budget(&mut self) {
+        let budget = match self.phase {
+            Phase::Idle | Phase::Sweeping => self.pacer.nursery,
+            Phase::Marking | Phase::Clearing => STEP_SIZE,
+        };
+        self.pacer.budget = budget.min(self.limit.saturating_sub(self.committed_bytes()) / 4) as isize;
+        self.signals.take(Signal::Collect);
+    }
+
+    fn mark_roots(&mut self, roots: &Roots) {
+        for &value in roots.values {
+            self.mark_value(value);
+        }
+        for index in 0..self.doomed.len() {
+            self.mark_value(self.doomed[index]);
+        }
+        self.mark(roots.thread.erase());
+        self.remember(roots.thread.erase());
+        self.gray.append(&mut self.remembered);
+    }
+
+    fn minor(&mut self, roots: &Roots) {
+        let (before, marked_before) = (self.committed_bytes(), self.marked_bytes);
+        self.collect_young(roots);
+        self.space.end_minor();
+        let after = self.committed_bytes();
+        let pacer = &mut self.pacer;
+        pacer.turnover += before.saturating_sub(pacer.old_bytes);
+        pacer.old_bytes = after;
+        // A small nursery stays in the cache. It grows while much survives, or roots are many.
+        let effort = self.marked_bytes - marked_before + roots.thread.stack_bytes();
+        if effort > pacer.nursery / 32 {
+            pacer.nursery = (pacer.nursery * 2).min(*NURSERY.end().max(&effort.min(after / 8)));
+        } else if effort < pacer.nursery / 256 {
+            pacer.nursery = (pacer.nursery / 2).max(*NURSERY.start());
+        }
+    }
+
+    /// Everything of a minor collection but the reuse of cells.
+    fn collect_young(&mut self, roots: &Roots) {
+        self.mark_roots(roots);
+        self.finish_marking();
+        self.interner.sweep_young(self.epoch);
+        while let Some(object) = self.owners[0].pop() {
+            if self.is_marked(object) {
+                self.owners[1].push(object);
+            } else {
+                self.drop_owner(object);
+            }
+        }
+        self.large.sweep_young(self.epoch, self.allocator);
+        self.cell_bytes = self.marked_bytes;
+        self.cycle += 1;
+    }
+
+    /// Starts or continues a major collection, until it ends or `work` runs out.
+    fn advance(&mut self, roots: &Roots, work: &mut isize) {
+        if self.phase == Phase::Idle {
+            self.begin_marking(roots);
+        }
+        while self.phase == Phase::Marking && self.propagate(work) {
+            self.pacer.rounds += 1;
+            if self.remembered.len() > 1000 && self.pacer.rounds < 8 {
+                self.gray.append(&mut self.remembered);
+            } else {
+                self.end_marking(roots);
+            }
+        }
+        if self.phase == Phase::Clearing
+            && self.interner.sweep_old(work, self.epoch)
+            && self.sweep_owners(work)
+            && self.large.sweep_old(work, self.epoch, self.allocator)
+        {
+            self.collect_young(roots);
+            self.space.end_major(self.epoch as usize & 1);
+            (self.pacer.live_bytes, self.pacer.old_bytes) = (self.committed_bytes(), self.committed_bytes());
+            self.pacer.turnover = 0;
+            self.phase = Phase::Sweeping;
+        }
+        if self.phase == Phase::Sweeping && self.space.sweep((*work).max(0) as usize / 1024 + 1) {
+            self.space.release(self.pacer.live_bytes + 2 * *NURSERY.end(), self.allocator);
+            self.interner.shrink(self.pacer.nursery / 64);
+            self.phase = Phase::Idle;
+        }
+    }
+
+    fn begin_marking(&mut self, roots: &Roots) {
+        self.gray.clear();
+        self.remembered.clear();
+        self.epoch ^= 3;
+        self.marked_bytes = 0;
+        self.old_finalizable = 0;
+        self.pacer.rounds = 0;
+        self.phase = Phase::Marking;
+        for index in 0..self.event_names.len() {
+            self.mark(self.event_names[index].erase());
+        }
+        self.mark_root_shapes();
+        self.mark_code_roots();
+        self.mark_roots(roots);
+    }
+
+    /// The one pause of a major collection that sees the roots and the weak references.
+    fn end_marking(&mut self, roots: &Roots) {
+        self.mark_roots(roots);
+        self.finish_marking();
+        let mut protos = std::mem::take(&mut self.protos);
+        protos.retain(|proto| self.is_marked(proto.erase()));
+        protos.iter().for_each(|proto| proto.forget_dead(self));
+        self.protos = protos;
+        self.forget_dead_shapes();
+        self.invalidate_code_of_the_dead();
+        self.interner.begin_sweep();
+        self.large.begin_sweep();
+        self.unswept_owners = self.owners[1].len();
+        self.cycle += 1;
+        self.phase = Phase::Clearing;
+    }
+
+    fn sweep_owners(&mut self, work: &mut isize) -> bool {
+        while self.unswept_owners > 0 && *work > 0 {
+            self.unswept_owners -= 1;
+            *work -= 256;
+            if !self.is_marked(self.owners[1][self.unswept_owners]) {
+                let object = self.owners[1].swap_remove(self.unswept_owners);
+                self.drop_owner(object);
+            }
+        }
+        self.unswept_owners == 0
+    }
+}

@@ -1,0 +1,212 @@
+//! Marking, and the write barrier.
+//!
+//! The invariant: a scanned (*armed*) object refers only to marked ones, or is remembered.
+
+use std::ops::Range;
+
+use super::space::{self, MAX_SMALL};
+use super::{Gc, Header, Heap, Kind, Phase, large};
+use crate::object::{Closure, Native, Proto, Shape, Str, Table, Thread, Upvalue, Userdata};
+use crate::value::Value;
+
+/// A table with more entries is too costly to scan again for one store, or in one piece.
+const LARGE_TABLE: usize = 1024;
+
+impl Heap {
+    /// To be called when `value` is stored in `owner`.
+    #[inline(always)]
+    pub(crate) fn barrier<T>(&mut self, owner: Gc<T>, value: Value) {
+        if owner.erase().armed.get()
+            && let Some(child) = value.as_object()
+            && !self.is_marked(child)
+        {
+            self.record_store(owner.erase(), child);
+        }
+    }
+
+    /// The slow half of the barrier: an unmarked `child` is stored in an armed `owner`.
+    ///
+    /// Remembering the owner lets the child die young if it is overwritten. A large table is not
+    /// worth scanning again, so there the child is promoted instead.
+    #[inline(never)]
+    pub fn record_store(&mut self, owner: Gc<Header>, child: Gc<Header>) {
+        // SAFETY: the kind was checked.
+        let is_large = owner.kind == Kind::Table && unsafe { owner.cast::<Table>() }.extent() > LARGE_TABLE;
+        if is_large && self.is_marked(owner) {
+            self.mark(child);
+        } else {
+            self.remember(owner);
+        }
+    }
+
+    /// Has `object` scanned again, whatever is stored in it until then.
+    #[inline]
+    pub fn remember(&mut self, object: Gc<Header>) {
+        if object.armed.replace(false) && self.is_marked(object) {
+            self.remembered.push(object);
+        }
+    }
+
+    /// As [`Heap::remember`], for a thread that has run. Its open upvalues may be marked while it
+    /// is not, so a major collection must see its stack even if nothing else reaches it.
+    #[inline]
+    pub(crate) fn remember_thread(&mut self, thread: Gc<Thread>) {
+        if self.phase == Phase::Marking {
+            self.mark(thread.erase());
+        }
+        self.remember(thread.erase());
+    }
+
+    /// To be called when entries have moved within `table`, which a scan in pieces would miss.
+    #[inline]
+    pub(crate) fn entries_moved(&mut self, table: Gc<Table>) {
+        if let Some(index) = self.half_scanned.iter().position(|entry| entry.0 == table) {
+            self.half_scanned.swap_remove(index);
+            self.mark_entries(table, 0..usize::MAX);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_marked(&self, object: Gc<Header>) -> bool {
+        object.color.get() == self.epoch
+    }
+
+    #[inline(always)]
+    pub(crate) fn mark_value(&mut self, value: Value) {
+        if let Some(object) = value.as_object() {
+            self.mark(object);
+        }
+    }
+
+    /// Keeps `object` alive until the next major collection at least.
+    #[inline(always)]
+    pub(crate) fn mark(&mut self, object: Gc<Header>) {
+        if !self.is_marked(object) {
+            object.color.set(self.epoch);
+            if object.kind == Kind::ShortStr {
+                self.mark_cell(object.address());
+            } else {
+                object.armed.set(false);
+                self.gray.push(object);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn mark_cell(&mut self, address: usize) {
+        // SAFETY: only called for allocations of at most `MAX_SMALL` bytes.
+        let (size, was_clear) = unsafe { space::mark_cell(address, self.epoch.into()) };
+        self.marked_bytes += if was_clear { size } else { 0 };
+    }
+
+    #[inline]
+    pub(crate) fn mark_block(&mut self, address: usize, size: usize) {
+        if size > MAX_SMALL {
+            large::mark_block(address, self.epoch);
+        } else {
+            self.mark_cell(address);
+        }
+    }
+
+    /// Scans gray objects until none is left, which it tells, or `work` bytes are done.
+    pub(super) fn propagate(&mut self, work: &mut isize) -> bool {
+        while *work > 0 {
+            if let Some(object) = self.gray.pop() {
+                *work -= self.scan(object) as isize;
+            } else if let Some((table, start)) = self.half_scanned.pop() {
+                let end = start + LARGE_TABLE;
+                if end < table.extent() {
+                    self.half_scanned.push((table, end));
+                }
+                self.mark_entries(table, start..end);
+                *work -= 16 * LARGE_TABLE as isize;
+            } else {
+                return true;
+            }
+        }
+        false
+    }
+
+    pub(super) fn propagate_all(&mut self) {
+        self.propagate(&mut { isize::MAX });
+    }
+
+    /// Marks an object's cell and what it refers to. Returns roughly how many bytes that read.
+    #[inline(always)]
+    pub(super) fn scan(&mut self, object: Gc<Header>) -> usize {
+        object.armed.set(true);
+        if object.kind == Kind::Table {
+            // SAFETY: the kind was checked.
+            return self.scan_table(unsafe { object.cast() });
+        }
+        self.scan_other(object)
+    }
+
+    #[inline(always)]
+    fn scan_table(&mut self, table: Gc<Table>) -> usize {
+        self.mark_cell(table.address());
+        table.for_each_block(|address, size| self.mark_block(address, size));
+        self.mark(table.shape().erase());
+        if let Some(metatable) = table.metatable() {
+            self.mark(metatable.erase());
+            if self.scan_if_weak(table, metatable) {
+                return 16 * table.extent();
+            }
+        }
+        let extent = table.extent();
+        if extent > LARGE_TABLE {
+            self.half_scanned.push((table, 0));
+            return size_of::<Table>();
+        }
+        self.mark_entries(table, 0..extent);
+        size_of::<Table>() + 16 * extent
+    }
+
+    #[inline(always)]
+    fn mark_entries(&mut self, table: Gc<Table>, range: Range<usize>) {
+        table.for_each_reference(range, |object| self.mark(object));
+    }
+
+    fn scan_other(&mut self, object: Gc<Header>) -> usize {
+        // SAFETY: each arm casts to the type of its kind.
+        let (size, work) = unsafe {
+            match object.kind {
+                Kind::ShortStr | Kind::LongStr => (object.cast::<Str>().size(), 0),
+                Kind::Table => unreachable!("tables have a scan of their own"),
+                Kind::Closure => (object.cast::<Closure>().trace(self), 0),
+                Kind::Native => (object.cast::<Native>().trace(self), 0),
+                Kind::Userdata => (object.cast::<Userdata>().trace(self), 0),
+                Kind::Upvalue => (object.cast::<Upvalue>().trace(self), 0),
+                Kind::Thread => (size_of::<Thread>(), object.cast::<Thread>().trace(self)),
+                Kind::Proto => (size_of::<Proto>(), object.cast::<Proto>().trace(self)),
+                Kind::Shape => (size_of::<Shape>(), object.cast::<Shape>().trace(self)),
+            }
+        };
+        self.mark_block(object.address(), size);
+        size.min(MAX_SMALL) + work
+    }
+
+    /// Drops the Rust data of a dead object.
+    pub(super) fn drop_owner(&mut self, object: Gc<Header>) {
+        // SAFETY: each arm casts to the type of its kind. An owner is listed, so dropped, once.
+        unsafe {
+            match object.kind {
+                Kind::Native => object.cast::<Native>().as_ptr().drop_in_place(),
+                Kind::Userdata => object.cast::<Userdata>().as_ptr().drop_in_place(),
+                Kind::Thread => {
+                    object.cast::<Thread>().release(self);
+                    object.cast::<Thread>().as_ptr().drop_in_place();
+                }
+                Kind::Proto => {
+                    self.refund(object.cast::<Proto>().charged_bytes());
+                    object.cast::<Proto>().as_ptr().drop_in_place();
+                }
+                Kind::Shape => {
+                    self.refund(object.cast::<Shape>().charged_bytes());
+                    object.cast::<Shape>().as_ptr().drop_in_place();
+                }
+                kind => unreachable!("a {kind:?} owns nothing"),
+            }
+        }
+    }
+}

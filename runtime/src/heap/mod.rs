@@ -1,0 +1,324 @@
+//! The heap and its collector.
+//!
+//! Objects never move. An object's storage (a table's array, fields or hash part) is a *block*: a
+//! cell with no header, which its owner marks. So most dead objects cost nothing to free. The few
+//! kinds that own Rust data are listed, and dropped when the list is swept.
+//!
+//! The collector is generational by sticky marks: whatever is marked is old, and stays marked
+//! until a major collection starts a new *epoch*. A minor collection marks from the roots and from
+//! the old objects that were written to. A major one marks in steps, under the same barrier.
+//!
+//! Allocation never collects. It raises [`Signal::Collect`], which the VM answers at a point where
+//! every live value is on a Lua stack.
+
+mod allocator;
+mod collect;
+mod gc;
+mod interner;
+mod large;
+mod mark;
+pub(crate) mod space;
+mod weak;
+
+pub use allocator::{AllocFn, Allocator, OutOfMemory};
+pub(crate) use collect::{Phase, Roots};
+pub use gc::{Gc, Header, Kind};
+
+use std::collections::VecDeque;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+use crate::native_code::Registry;
+use crate::object::{Proto, Shapes, Str, Table};
+use crate::signal::{Signal, Signals};
+use crate::value::Value;
+use interner::Interner;
+use large::LargeBlocks;
+use space::{CELL_SIZES, MAX_SMALL, Space, class_of};
+
+#[repr(C)]
+pub struct Heap {
+    pub(crate) space: Space,
+    /// The color of marked objects: 1 or 2.
+    pub(crate) epoch: u8,
+    phase: Phase,
+    /// How many collections have ended.
+    pub(crate) cycle: u64,
+    allocator: Allocator,
+    large: LargeBlocks,
+    interner: Interner,
+    pub(crate) seed: u64,
+    pub(crate) signals: Arc<Signals>,
+    pub(crate) shapes: Shapes,
+    pub(crate) code: Registry,
+    /// Every function prototype. The list is weak.
+    pub(crate) protos: Vec<Gc<Proto>>,
+    /// The names of the metamethods, by [`crate::object::Event`].
+    pub(crate) event_names: Vec<Gc<Str>>,
+
+    /// Marked objects whose references have yet to be.
+    gray: Vec<Gc<Header>>,
+    /// Scanned objects that were written to since.
+    remembered: Vec<Gc<Header>>,
+    /// Large tables that are being scanned piece by piece, and how far each has come.
+    half_scanned: Vec<(Gc<Table>, usize)>,
+    weak_tables: Vec<weak::WeakTable>,
+    /// Objects that own Rust data: the young, then the old.
+    owners: [Vec<Gc<Header>>; 2],
+    unswept_owners: usize,
+    /// Objects with a finalizer, in the order they got it. The first `old_finalizable` are old.
+    finalizable: Vec<Value>,
+    old_finalizable: usize,
+    /// Unreachable objects whose finalizers are due, in the order to run them.
+    pub(crate) doomed: VecDeque<Value>,
+    /// Whether the last collection cleared an entry of a weak table.
+    pub(crate) cleared_weak: bool,
+
+    /// Cells marked in this epoch.
+    marked_bytes: usize,
+    /// Cells taken since the last collection, and those that it left.
+    cell_bytes: usize,
+    /// Stacks, bytecode and other data that objects own outside the pages.
+    external_bytes: usize,
+    limit: usize,
+    pub(crate) pacer: collect::Pacer,
+}
+
+impl Heap {
+    pub(crate) fn new(allocator: Allocator, signals: Arc<Signals>) -> Result<Self, OutOfMemory> {
+        use std::hash::BuildHasher;
+        let mut heap = Heap {
+            space: Space::default(),
+            epoch: 2,
+            phase: Phase::Idle,
+            cycle: 0,
+            allocator,
+            large: LargeBlocks::default(),
+            interner: Interner::new(),
+            seed: std::hash::RandomState::new().hash_one(0u8),
+            signals,
+            shapes: Shapes::default(),
+            code: Registry::default(),
+            protos: Vec::new(),
+            event_names: Vec::new(),
+            gray: Vec::new(),
+            remembered: Vec::new(),
+            half_scanned: Vec::new(),
+            weak_tables: Vec::new(),
+            owners: Default::default(),
+            unswept_owners: 0,
+            finalizable: Vec::new(),
+            old_finalizable: 0,
+            doomed: VecDeque::new(),
+            cleared_weak: false,
+            marked_bytes: 0,
+            cell_bytes: 0,
+            external_bytes: 0,
+            limit: usize::MAX,
+            pacer: collect::Pacer::default(),
+        };
+        heap.intern_event_names()?;
+        heap.create_root_shapes()?;
+        Ok(heap)
+    }
+
+    pub fn allocator(&self) -> Allocator {
+        self.allocator
+    }
+
+    /// # Safety
+    /// The new allocator must be able to resize and free the blocks of the old one.
+    pub unsafe fn set_allocator(&mut self, allocator: Allocator) {
+        self.allocator = allocator;
+    }
+
+    /// The bytes in use, garbage that has not been found included.
+    pub fn used_bytes(&self) -> usize {
+        self.committed_bytes() - self.space.unused_bytes()
+    }
+
+    /// As [`Heap::used_bytes`], but counting the current runs in full, which is quicker.
+    fn committed_bytes(&self) -> usize {
+        self.cell_bytes + self.large.bytes + self.external_bytes + self.interner.bytes()
+    }
+
+    /// Makes allocation fail beyond this many bytes, and returns the previous limit.
+    pub fn set_limit(&mut self, limit: Option<usize>) -> Option<usize> {
+        let previous = std::mem::replace(&mut self.limit, limit.unwrap_or(usize::MAX));
+        self.reset_budget();
+        (previous != usize::MAX).then_some(previous)
+    }
+
+    /// Whether `size` more bytes are within the limit.
+    #[inline]
+    pub fn has_room(&self, size: usize) -> bool {
+        self.committed_bytes().saturating_add(size) <= self.limit
+    }
+
+    /// Checks the limit, and brings the next collection `size` bytes nearer.
+    fn spend(&mut self, size: usize) -> Result<(), OutOfMemory> {
+        if size > isize::MAX as usize / 2 || !self.has_room(size) {
+            return Err(self.exhausted());
+        }
+        self.add_pressure(size);
+        Ok(())
+    }
+
+    #[cold]
+    fn exhausted(&mut self) -> OutOfMemory {
+        self.pacer.is_starved = true;
+        self.signals.raise(Signal::Collect);
+        OutOfMemory
+    }
+
+    /// Brings the next collection nearer, as if `size` bytes had been allocated.
+    #[inline]
+    pub fn add_pressure(&mut self, size: usize) {
+        self.pacer.budget = self.pacer.budget.saturating_sub(size as isize);
+        if self.pacer.budget < 0 && self.pacer.is_running {
+            self.signals.raise(Signal::Collect);
+        }
+    }
+
+    /// Counts memory that an object owns outside the heap.
+    pub fn charge(&mut self, size: usize) -> Result<(), OutOfMemory> {
+        self.spend(size)?;
+        self.external_bytes += size;
+        Ok(())
+    }
+
+    /// As [`Heap::charge`], for a small amount that is already allocated.
+    pub(crate) fn force_charge(&mut self, size: usize) {
+        self.add_pressure(size);
+        self.external_bytes += size;
+    }
+
+    /// Undoes [`Heap::charge`].
+    pub fn refund(&mut self, size: usize) {
+        self.external_bytes -= size;
+    }
+
+    /// Uninitialised memory, aligned to 16 bytes, that lives while it is marked.
+    #[inline(always)]
+    pub(crate) fn allocate(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        if size > MAX_SMALL {
+            return self.allocate_large(size);
+        }
+        let class = class_of(size);
+        if self.space.runs[class].cursor == self.space.runs[class].limit {
+            self.refill(class)?;
+        }
+        let run = &mut self.space.runs[class];
+        let cell = run.cursor;
+        run.cursor += usize::from(CELL_SIZES[class]);
+        // SAFETY: a run that is not empty lies in a page.
+        Ok(unsafe { NonNull::new_unchecked(cell as *mut u8) })
+    }
+
+    /// Moves `object` into the heap, with `tail` uninitialised bytes after it.
+    #[inline(always)]
+    pub(crate) fn place<T>(&mut self, object: T, tail: usize) -> Result<Gc<T>, OutOfMemory> {
+        let cell = self.allocate(size_of::<T>().saturating_add(tail))?.cast::<T>();
+        // SAFETY: the cell is new, aligned and large enough.
+        Ok(unsafe {
+            cell.write(object);
+            Gc::from_address(cell.as_ptr() as usize)
+        })
+    }
+
+    /// As [`Heap::place`], for an object that must be dropped when it dies.
+    pub(crate) fn place_owner<T>(&mut self, object: T, tail: usize) -> Result<Gc<T>, OutOfMemory> {
+        let [young, old] = &mut self.owners;
+        young.try_reserve(1)?;
+        old.try_reserve(young.len() + 1)?;
+        let object = self.place(object, tail)?;
+        self.owners[0].push(object.erase());
+        Ok(object)
+    }
+
+    /// Gives a size class a new run, when its last is used up.
+    #[inline(never)]
+    pub fn refill(&mut self, class: usize) -> Result<(), OutOfMemory> {
+        if !self.has_room(CELL_SIZES[class].into()) {
+            return Err(self.exhausted());
+        }
+        let size = self.space.refill(class, self.allocator).map_err(|_| self.exhausted())?;
+        self.cell_bytes += size;
+        self.add_pressure(size);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn allocate_large(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        self.spend(size)?;
+        self.large.allocate(size, self.allocator).map_err(|_| self.exhausted())
+    }
+
+    /// A block for `owner` to use as storage.
+    #[inline]
+    pub(crate) fn allocate_block(&mut self, owner: Gc<Header>, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        let block = self.allocate(size)?;
+        if self.is_marked(owner) {
+            self.mark_block(block.as_ptr() as usize, size);
+        }
+        Ok(block)
+    }
+
+    /// Enlarges a block in place or by moving it, if it is of the size for which that pays.
+    ///
+    /// # Safety
+    /// `block` is a live block of `old` bytes. It is not used again if a new address is returned.
+    pub(crate) unsafe fn regrow_block(&mut self, block: usize, old: usize, new: usize) -> Result<Option<NonNull<u8>>, OutOfMemory> {
+        if old <= MAX_SMALL || new < old {
+            return Ok(None);
+        }
+        self.spend(new - old)?;
+        // SAFETY: a block of that size is a large one.
+        unsafe { self.large.resize(block, new, self.allocator) }.map(Some).map_err(|_| self.exhausted())
+    }
+
+    /// # Safety
+    /// `block` is a live block of `size` bytes, and is not used again.
+    #[inline]
+    pub(crate) unsafe fn free_block(&mut self, block: usize, size: usize) {
+        if size > MAX_SMALL {
+            // SAFETY: a block of that size is a large one.
+            unsafe { self.large.free(block, self.allocator) };
+        }
+    }
+
+    /// The short string with these bytes, made by `create` if there is none.
+    #[inline]
+    pub(crate) fn intern(
+        &mut self,
+        bytes: &[u8],
+        hash: u32,
+        create: impl FnOnce(&mut Heap) -> Result<Gc<Str>, OutOfMemory>,
+    ) -> Result<Gc<Str>, OutOfMemory> {
+        let string = match self.interner.find(bytes, hash) {
+            Some(string) => string,
+            None => {
+                let string = create(self)?;
+                self.interner.insert(string, hash)?;
+                string
+            }
+        };
+        if self.phase == Phase::Clearing {
+            self.mark(string.erase());
+        }
+        Ok(string)
+    }
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        for object in std::mem::take(&mut self.owners).into_iter().flatten() {
+            self.drop_owner(object);
+        }
+        // SAFETY: objects do not outlive their heap.
+        unsafe {
+            self.large.free_all(self.allocator);
+            self.space.free_all(self.allocator);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! The end of marking: ephemerons, weak tables and objects with finalizers.
+
+use super::{Gc, Heap, OutOfMemory};
+use crate::object::{Event, Table};
+use crate::value::{Tag, Value};
+
+/// A weak table that this collection has reached.
+#[derive(Clone, Copy)]
+pub(super) struct WeakTable {
+    table: Gc<Table>,
+    weak_keys: bool,
+    weak_values: bool,
+}
+
+impl Heap {
+    /// Marks the strong parts of `table` and lists it, if its metatable makes it weak.
+    #[inline(always)]
+    pub(super) fn scan_if_weak(&mut self, table: Gc<Table>, metatable: Gc<Table>) -> bool {
+        metatable.may_have(Event::Mode) && self.scan_by_mode(table, metatable)
+    }
+
+    #[inline(never)]
+    fn scan_by_mode(&mut self, table: Gc<Table>, metatable: Gc<Table>) -> bool {
+        let Some(mode) = self.metamethod(metatable, Event::Mode).as_str() else { return false };
+        let letters = crate::bytecode::until_nul(mode.bytes());
+        let weak = WeakTable { table, weak_keys: letters.contains(&b'k'), weak_values: letters.contains(&b'v') };
+        if !weak.weak_keys && !weak.weak_values {
+            return false;
+        }
+        self.mark_strong_parts(weak, false);
+        self.weak_tables.push(weak);
+        true
+    }
+
+    /// Whether a weak reference to `value` is to be cleared. Strings are values, so never are.
+    fn is_dead(&mut self, value: Value) -> bool {
+        if value.tag() == Tag::Str {
+            self.mark_value(value);
+        }
+        value.as_object().is_some_and(|object| !self.is_marked(object))
+    }
+
+    /// Says whether it marked a value that was not yet.
+    fn mark_strong_parts(&mut self, weak: WeakTable, follow_at_once: bool) -> bool {
+        let mut progress = false;
+        weak.table.retain_entries(|key, value| {
+            if !weak.weak_keys {
+                self.mark_value(key);
+            }
+            if !self.is_dead(key) && self.is_dead(value) && !weak.weak_values {
+                self.mark_value(value);
+                progress = true;
+                if follow_at_once {
+                    self.propagate_all();
+                }
+            }
+            true
+        });
+        progress
+    }
+
+    /// Marks until no table with weak keys has a marked key with an unmarked value. Following each
+    /// value at once resolves a chain of ephemerons in fewer rounds.
+    fn converge(&mut self) {
+        let mut progress = true;
+        while std::mem::take(&mut progress) {
+            self.propagate_all();
+            let mut index = 0;
+            while let Some(&weak) = self.weak_tables.get(index) {
+                progress |= !weak.weak_values && self.mark_strong_parts(weak, true);
+                index += 1;
+            }
+        }
+    }
+
+    fn clear_weak(&mut self, by_key: bool) {
+        for index in 0..self.weak_tables.len() {
+            let weak = self.weak_tables[index];
+            if weak.weak_values || by_key {
+                weak.table.retain_entries(|key, value| {
+                    let is_dead = by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
+                    self.cleared_weak |= is_dead;
+                    !is_dead
+                });
+            }
+        }
+    }
+
+    /// Completes marking. An object about to be finalized leaves weak values before its finalizer
+    /// runs, but weak keys only after.
+    pub(super) fn finish_marking(&mut self) {
+        self.cleared_weak = false;
+        self.converge();
+        self.clear_weak(false);
+        let first_doomed = self.doomed.len();
+        self.doom(|heap, object| heap.is_dead(object));
+        for index in first_doomed..self.doomed.len() {
+            self.mark_value(self.doomed[index]);
+        }
+        self.converge();
+        self.clear_weak(true);
+        self.propagate_all();
+        self.weak_tables.clear();
+    }
+
+    /// Queues the young finalizable objects that `is_due` picks, the latest first.
+    fn doom(&mut self, mut is_due: impl FnMut(&mut Heap, Value) -> bool) {
+        let first = self.doomed.len();
+        let mut kept = self.old_finalizable;
+        for index in kept..self.finalizable.len() {
+            let object = self.finalizable[index];
+            if is_due(self, object) {
+                self.doomed.push_back(object);
+            } else {
+                self.finalizable[kept] = object;
+                kept += 1;
+            }
+        }
+        self.doomed.make_contiguous()[first..].reverse();
+        self.finalizable.truncate(kept);
+        self.old_finalizable = kept;
+    }
+
+    /// Queues every finalizer, as the state closes.
+    pub(crate) fn doom_all(&mut self) {
+        self.old_finalizable = 0;
+        self.doom(|_, _| true);
+    }
+
+    pub(crate) fn register_finalizer(&mut self, object: Value) -> Result<(), OutOfMemory> {
+        self.finalizable.try_reserve(1)?;
+        self.finalizable.push(object);
+        Ok(())
+    }
+}

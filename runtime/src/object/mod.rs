@@ -1,0 +1,21 @@
+//! The kinds of object in the heap.
+
+mod event;
+mod function;
+mod proto;
+mod shape;
+mod string;
+pub(crate) mod table;
+mod thread;
+mod userdata;
+
+pub use event::Event;
+pub use function::{Closure, Intrinsic, Native, NativeFn, Upvalue};
+pub use proto::{Proto, Variable};
+pub(crate) use shape::Shapes;
+pub use shape::{Shape, ShapeKind};
+pub(crate) use string::short_bytes_equal;
+pub use string::{MAX_SHORT_LENGTH, Str};
+pub use table::{InvalidKey, SetError, Table};
+pub use thread::{Thread, ThreadStatus};
+pub use userdata::Userdata;

@@ -1,0 +1,375 @@
+//! The array part: payloads under one tag for all, until an element of another type adds a tag each.
+//!
+//! No key within the array's capacity is ever in the hash part. Without [`flag::HOLES`], every
+//! element below the length is present, so the length is a border.
+
+use std::{ptr, slice};
+
+use super::{MIXED, Table, array_bytes, flag};
+use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::object::Event;
+use crate::value::{Tag, Value};
+
+pub(super) const MIN_CAPACITY: usize = 4;
+pub(super) const MAX_CAPACITY: usize = 1 << 31;
+
+impl Gc<Table> {
+    #[inline(always)]
+    pub fn array_length(self) -> usize {
+        self.length.get() as usize
+    }
+
+    #[inline(always)]
+    pub fn array_capacity(self) -> usize {
+        self.capacity.get() as usize
+    }
+
+    /// Where `key` would be in the array, however long that is.
+    #[inline(always)]
+    pub(crate) fn offset_of(self, key: i64) -> usize {
+        key.wrapping_sub(self.first.get().into()) as usize
+    }
+
+    #[inline(always)]
+    pub(crate) fn element_index(self, key: i64) -> Option<usize> {
+        Some(self.offset_of(key)).filter(|&index| index < self.array_length())
+    }
+
+    #[inline(always)]
+    pub(super) fn is_within_capacity(self, key: i64) -> bool {
+        self.offset_of(key) < self.array_capacity()
+    }
+
+    #[inline(always)]
+    fn tags(self) -> *mut Tag {
+        self.array.get().wrapping_add(self.array_capacity()).cast()
+    }
+
+    /// The element at an index below the length.
+    #[inline(always)]
+    pub(crate) fn element_at(self, index: usize) -> Value {
+        debug_assert!(index < self.array_length());
+        // SAFETY: payloads below the length are initialised, as are the tags of a mixed array.
+        unsafe {
+            let tag = match self.element.get() {
+                MIXED => *self.tags().add(index),
+                uniform => std::mem::transmute::<u8, Tag>(uniform),
+            };
+            Value::from_parts(tag, *self.array.get().add(index))
+        }
+    }
+
+    /// Writes at an index below the capacity, if the value's tag suits the array as it is.
+    #[inline(always)]
+    pub(crate) fn try_write(self, index: usize, value: Value) -> bool {
+        debug_assert!(index < self.array_capacity());
+        // SAFETY: the index is below the capacity.
+        unsafe {
+            match self.element.get() {
+                uniform if uniform == value.tag() as u8 => {}
+                MIXED => *self.tags().add(index) = value.tag(),
+                _ => return false,
+            }
+            *self.array.get().add(index) = value.bits();
+        }
+        true
+    }
+
+    #[inline]
+    fn write(self, index: usize, value: Value) {
+        if self.length.get() == 0 && !value.is_nil() && !self.has(flag::HOLES) {
+            self.element.set(value.tag() as u8);
+        }
+        if !self.try_write(index, value) {
+            self.make_mixed();
+            self.try_write(index, value);
+        }
+    }
+
+    fn make_mixed(self) {
+        let uniform = self.element.replace(MIXED);
+        if uniform != MIXED {
+            // SAFETY: there is always room for the tags.
+            unsafe { ptr::write_bytes(self.tags(), uniform, self.array_length()) };
+        }
+    }
+
+    fn allow_holes(self) {
+        self.make_mixed();
+        self.set_flag(flag::HOLES, true);
+    }
+
+    /// Sets an element below the length to `nil`.
+    #[inline]
+    pub(super) fn remove_element(self, index: usize) {
+        if index + 1 == self.array_length() && index + usize::from(self.first.get()) > 0 && !self.has(flag::HOLES) {
+            self.length.set(index as u32);
+        } else {
+            self.allow_holes();
+            self.try_write(index, Value::NIL);
+        }
+    }
+
+    /// Stores a value that is not `nil` at an index below the capacity.
+    #[inline]
+    pub(super) fn put_element(self, index: usize, value: Value) {
+        let length = self.array_length();
+        if index > length {
+            self.allow_holes();
+            self.set_flag(flag::SPARSE, true);
+            // SAFETY: the gap is below the capacity, and `nil` is all zeros.
+            unsafe {
+                ptr::write_bytes(self.array.get().add(length), 0, index - length);
+                ptr::write_bytes(self.tags().add(length), 0, index - length);
+            }
+        }
+        self.write(index, value);
+        self.length.set(length.max(index + 1) as u32);
+    }
+
+    #[inline]
+    pub fn set_int(self, heap: &mut Heap, key: i64, value: Value) -> Result<(), OutOfMemory> {
+        let index = self.offset_of(key);
+        if index >= self.array_capacity() {
+            return self.set_beyond_capacity(heap, key, value);
+        }
+        if !value.is_nil() {
+            self.put_element(index, value);
+            heap.barrier(self, value);
+        } else if index < self.array_length() {
+            self.remove_element(index);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn set_beyond_capacity(self, heap: &mut Heap, key: i64, value: Value) -> Result<(), OutOfMemory> {
+        let (index, length) = (self.offset_of(key), self.array_length());
+        if value.is_nil() {
+            return self.set_hashed(heap, key.into(), value);
+        }
+        if key == 0 && self.first.get() == 1 {
+            self.start_at_zero(heap)?;
+        } else if index < MIN_CAPACITY || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES) {
+            self.resize_array(heap, self.capacity_for(index))?;
+        } else {
+            return self.set_hashed(heap, key.into(), value);
+        }
+        self.set_int(heap, key, value)
+    }
+
+    /// The capacity that reaches `index`, and ends at a key that is a power of two.
+    fn capacity_for(self, index: usize) -> usize {
+        let first = usize::from(self.first.get());
+        (index + first).next_power_of_two().max(MIN_CAPACITY) + 1 - first
+    }
+
+    /// Shifts the array up to make room for key 0, which the caller must store.
+    fn start_at_zero(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
+        let length = self.array_length();
+        if length == self.array_capacity() {
+            self.resize_array(heap, self.capacity_for(length) + 1)?;
+            if self.array_length() == self.array_capacity() {
+                return self.start_at_zero(heap);
+            }
+        }
+        let length = self.array_length();
+        self.first.set(0);
+        if length > 0 {
+            self.length.set(length as u32 + 1);
+            self.move_elements(heap, 0, 1, length);
+        }
+        Ok(())
+    }
+
+    fn move_elements(self, heap: &mut Heap, from: usize, to: usize, count: usize) {
+        assert!(from.max(to) + count <= self.array_length());
+        // SAFETY: both ranges are below the length.
+        unsafe {
+            ptr::copy(self.array.get().add(from), self.array.get().add(to), count);
+            if self.element.get() == MIXED {
+                ptr::copy(self.tags().add(from), self.tags().add(to), count);
+            }
+        }
+        heap.entries_moved(self);
+    }
+
+    /// Makes room for the keys from 1 to `count`.
+    pub fn reserve_array(self, heap: &mut Heap, count: usize) -> Result<(), OutOfMemory> {
+        let capacity = count.saturating_add(1 - usize::from(self.first.get()));
+        if capacity > self.array_capacity() { self.resize_array(heap, capacity) } else { Ok(()) }
+    }
+
+    /// Changes the capacity. Elements beyond it are lost; keys now within it leave the hash part.
+    pub(super) fn resize_array(self, heap: &mut Heap, capacity: usize) -> Result<(), OutOfMemory> {
+        if capacity > MAX_CAPACITY + 1 {
+            return Err(OutOfMemory);
+        }
+        let (old, old_capacity) = (self.array.get(), self.array_capacity());
+        let (old_size, size) = (array_bytes(old_capacity), array_bytes(capacity));
+        let length = self.array_length().min(capacity);
+        let tag_count = if self.element.get() == MIXED { length } else { 0 };
+        // SAFETY: only the initialised part is copied, and both blocks are large enough for it. An
+        // inline array is too small to be regrown or freed as a block.
+        let new = unsafe {
+            if let Some(block) = heap.regrow_block(old as usize, old_size, size)? {
+                let new = block.cast::<u64>().as_ptr();
+                ptr::copy(new.add(old_capacity).cast::<u8>(), new.add(capacity).cast(), tag_count);
+                new
+            } else {
+                let new = heap.allocate_block(self.erase(), size)?.cast::<u64>().as_ptr();
+                ptr::copy_nonoverlapping(old, new, length);
+                ptr::copy_nonoverlapping(self.tags(), new.add(capacity).cast(), tag_count);
+                heap.free_block(old as usize, old_size);
+                new
+            }
+        };
+        self.array.set(new);
+        self.capacity.set(capacity as u32);
+        self.length.set(length as u32);
+        self.set_flag(flag::ARRAY_APART, true);
+        if self.has(flag::HASHED_INTS) {
+            self.adopt_hashed_ints();
+            heap.entries_moved(self);
+        }
+        Ok(())
+    }
+
+    /// Returns to the quicker forms of array, if the holes have been filled.
+    pub(super) fn tidy_array(self) {
+        let mut length = self.array_length();
+        if !self.has(flag::HOLES) {
+            return;
+        }
+        while length > 1 && self.element_at(length - 1).is_nil() {
+            length -= 1;
+        }
+        self.length.set(length as u32);
+        // SAFETY: an array with holes is mixed, so has that many tags.
+        let tags = unsafe { slice::from_raw_parts(self.tags(), length) };
+        if !tags.contains(&Tag::Nil) {
+            self.set_flag(flag::HOLES | flag::SPARSE, false);
+            if let [first, rest @ ..] = tags
+                && rest.iter().all(|tag| tag == first)
+            {
+                self.element.set(*first as u8);
+            }
+        }
+    }
+
+    /// Stores the items of a constructor from the key `start` on, `nil`s included.
+    pub fn set_list(self, heap: &mut Heap, start: usize, items: impl ExactSizeIterator<Item = Value>) -> Result<(), OutOfMemory> {
+        self.reserve_array(heap, start + items.len() - 1)?;
+        for (index, value) in (self.offset_of(start as i64)..).zip(items) {
+            if !value.is_nil() {
+                let was_sparse = self.has(flag::SPARSE);
+                self.put_element(index, value);
+                self.set_flag(flag::SPARSE, was_sparse);
+                heap.barrier(self, value);
+            } else if index < self.array_length() {
+                self.remove_element(index);
+            }
+        }
+        Ok(())
+    }
+
+    /// `rawlen`.
+    #[inline(always)]
+    pub fn border(self) -> i64 {
+        if self.has(flag::HOLES | flag::HASHED_INTS) {
+            return self.search_border();
+        }
+        (i64::from(self.length.get()) + i64::from(self.first.get()) - 1).max(0)
+    }
+
+    /// Of several borders, picks the one that the reference most likely does. It bisects its array
+    /// part, which has the capacity of ours unless we stored past the end; then it has a hash part,
+    /// which it probes at doubling keys.
+    #[inline(never)]
+    fn search_border(self) -> i64 {
+        let is_present = |key| !self.get_int(key).is_nil();
+        let last_key = i64::from(self.capacity.get()) + i64::from(self.first.get()) - 1;
+        let (mut low, mut high) = (0, last_key);
+        if !self.has(flag::HOLES) {
+            low = (last_key - (self.array_capacity() - self.array_length()) as i64).max(0);
+            high = low + 1;
+        } else if self.has(flag::SPARSE) {
+            high = 1;
+        } else if is_present(last_key) {
+            (low, high) = (last_key, last_key + 1);
+        }
+        while is_present(high) {
+            let Some(next) = high.checked_mul(2) else {
+                return (1..).take_while(|&key| is_present(key)).count() as i64;
+            };
+            (low, high) = (high, next);
+        }
+        while high - low > 1 {
+            let middle = low + (high - low) / 2;
+            *(if is_present(middle) { &mut low } else { &mut high }) = middle;
+        }
+        low
+    }
+
+    /// Whether the keys from 1 to the border are all in the array, with no metamethod in the way
+    /// of reading, writing or measuring them.
+    #[inline]
+    pub fn is_plain_sequence(self) -> bool {
+        let events = Event::Index.bit() | Event::NewIndex.bit() | Event::Len.bit();
+        !self.has(flag::HOLES | flag::HASHED_INTS)
+            && self.metatable().is_none_or(|metatable| metatable.shape().events.get() & events == 0)
+    }
+
+    /// `table.insert` on a plain sequence, of a value that is not `nil`, at 1 to the border plus one.
+    pub fn insert_in_sequence(self, heap: &mut Heap, key: i64, value: Value) -> Result<(), OutOfMemory> {
+        let border = self.border();
+        self.set_int(heap, border + 1, value)?;
+        if key <= border {
+            let index = self.offset_of(key);
+            self.move_elements(heap, index, index + 1, (border + 1 - key) as usize);
+            self.write(index, value);
+        }
+        Ok(())
+    }
+
+    /// `table.remove` on a plain sequence, at 1 to the border.
+    pub fn remove_from_sequence(self, heap: &mut Heap, key: i64) -> Value {
+        let index = self.element_index(key).expect("the key is in the sequence");
+        let (value, last) = (self.element_at(index), self.array_length() - 1);
+        if index < last {
+            self.move_elements(heap, index + 1, index, last - index);
+        }
+        self.remove_element(last);
+        value
+    }
+
+    /// The payloads of the keys from 1 to the border, if they all have the tag `tag`, `Int` or
+    /// `Float`. Any bits may be written there. The slice is valid until the table next changes.
+    pub fn number_payloads(self, tag: Tag) -> Option<*mut [u64]> {
+        self.tidy_array();
+        let count = self.border() as usize;
+        let skipped = 1 - usize::from(self.first.get());
+        let is_uniform = self.element.get() == tag as u8
+            || self.element.get() == MIXED && (skipped..self.array_length()).all(|index| self.element_at(index).tag() == tag);
+        let is_whole = count + skipped == self.array_length() && is_uniform || count == 0;
+        (matches!(tag, Tag::Int | Tag::Float) && is_whole)
+            .then(|| ptr::slice_from_raw_parts_mut(self.array.get().wrapping_add(skipped), count))
+    }
+}
+
+impl Heap {
+    /// A sequence of integers or of floats, from their payloads.
+    pub fn new_number_table(&mut self, tag: Tag, payloads: impl ExactSizeIterator<Item = u64>) -> Result<Gc<Table>, OutOfMemory> {
+        assert!(matches!(tag, Tag::Int | Tag::Float));
+        let table = self.new_table(payloads.len(), 0)?;
+        let mut length = 0;
+        for payload in payloads.take(table.array_capacity()) {
+            // SAFETY: the index is below the capacity.
+            unsafe { table.array.get().add(length).write(payload) };
+            length += 1;
+        }
+        table.element.set(tag as u8);
+        table.length.set(length as u32);
+        Ok(table)
+    }
+}

@@ -1,0 +1,130 @@
+//! The fields of a shaped table: one slot for each key of its shape.
+
+use super::{Table, flag};
+use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::object::shape::MAX_SHARED_KEYS;
+use crate::object::{Shape, ShapeKind, Str};
+use crate::value::{Slot, Value};
+
+/// A table that owns its shape becomes a dictionary when it has this many keys and gets a computed
+/// one, since a shape never forgets a key.
+const MAX_OWNED_COMPUTED_KEYS: usize = 1024;
+/// The same, for a key that the program spells out.
+pub(crate) const MAX_OWNED_KEYS: usize = 1 << 15;
+
+impl Gc<Table> {
+    /// A slot that the shape has a key for.
+    #[inline(always)]
+    pub fn field<'a>(self, slot: usize) -> &'a Slot {
+        debug_assert!(slot < self.shape().count());
+        // SAFETY: the slots of the shape's keys exist and are initialised.
+        unsafe { &*self.slots.get().add(slot) }
+    }
+
+    #[inline]
+    pub(super) fn set_short(self, heap: &mut Heap, key: Gc<Str>, value: Value, is_spelled_out: bool) -> Result<(), OutOfMemory> {
+        if let Some(hash) = self.hash_part() {
+            let Some(node) = hash.find_exact(key.into(), key.short_hash()) else {
+                return self.insert_hashed(heap, key.into(), value);
+            };
+            node.value.set(value);
+            heap.barrier(self, value);
+            return Ok(());
+        }
+        match self.shape().find(key) {
+            Some(slot) => self.write_field(heap, slot, value),
+            None if value.is_nil() => {}
+            None => return self.add_short(heap, key, value, is_spelled_out),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn write_field(self, heap: &mut Heap, slot: usize, value: Value) {
+        if self.has(flag::WATCHED) {
+            heap.field_changing(self, slot, value);
+        }
+        self.field(slot).set(value);
+        heap.barrier(self, value);
+    }
+
+    /// A computed key only follows a path that spelled-out keys have made, so that the shapes of a
+    /// program are bounded by its text.
+    #[inline(never)]
+    fn add_short(self, heap: &mut Heap, key: Gc<Str>, value: Value, is_spelled_out: bool) -> Result<(), OutOfMemory> {
+        let shape = self.shape();
+        if shape.kind == ShapeKind::Owned {
+            if shape.count() < if is_spelled_out { MAX_OWNED_KEYS } else { MAX_OWNED_COMPUTED_KEYS } {
+                return self.add_owned(heap, key, value);
+            }
+        } else if let Some(next) = heap.known_transition(shape, key) {
+            return self.add_field(heap, next, value);
+        } else if is_spelled_out && shape.count() < MAX_SHARED_KEYS {
+            let next = heap.transition(shape, key)?;
+            return self.add_field(heap, next, value);
+        } else if is_spelled_out {
+            self.own_shape(heap)?;
+            return self.add_owned(heap, key, value);
+        }
+        self.insert_hashed(heap, key.into(), value)
+    }
+
+    /// Moves to the shape `next`, which has one key more than the present one.
+    #[inline(always)]
+    pub(crate) fn add_field(self, heap: &mut Heap, next: Gc<Shape>, value: Value) -> Result<(), OutOfMemory> {
+        let slot = next.count() - 1;
+        self.reserve_slot(heap, slot)?;
+        self.put_new_field(heap, slot, value);
+        self.shape.set(next);
+        Ok(())
+    }
+
+    pub(crate) fn add_owned(self, heap: &mut Heap, key: Gc<Str>, value: Value) -> Result<(), OutOfMemory> {
+        let slot = self.shape().count();
+        self.reserve_slot(heap, slot)?;
+        self.shape().append(heap, key)?;
+        self.put_new_field(heap, slot, value);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn put_new_field(self, heap: &mut Heap, slot: usize, value: Value) {
+        // SAFETY: `reserve_slot` has made room.
+        unsafe { self.slots.get().add(slot).write(Slot::new(value)) };
+        // This covers the new shape too, which only the tree of shapes may have referred to.
+        heap.remember(self.erase());
+    }
+
+    /// Makes room for the slot after the last.
+    #[inline(always)]
+    pub fn reserve_slot(self, heap: &mut Heap, slot: usize) -> Result<(), OutOfMemory> {
+        if slot < self.slot_capacity.get().into() { Ok(()) } else { self.grow_slots(heap) }
+    }
+
+    #[inline(never)]
+    fn grow_slots(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
+        let count = self.shape().count();
+        let capacity = (count * 2).clamp(4, MAX_OWNED_KEYS);
+        let slots = heap.allocate_block(self.erase(), capacity * size_of::<Slot>())?.cast::<Slot>();
+        // SAFETY: the new block is larger than the old, which nothing else refers to.
+        unsafe {
+            slots.as_ptr().copy_from_nonoverlapping(self.slots.get(), count);
+            if let Some((address, size)) = self.slots_block() {
+                heap.free_block(address, size);
+            }
+        }
+        self.slots.set(slots.as_ptr());
+        self.slot_capacity.set(capacity as u16);
+        self.set_flag(flag::SLOTS_APART, true);
+        Ok(())
+    }
+
+    /// Gives a shaped table a new shape of its own, which no cache has seen. A table that is to get
+    /// many fields and has no like, such as a library, fills quicker after this.
+    pub fn own_shape(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
+        if !self.is_dictionary() && !self.has(flag::WATCHED) {
+            self.shape.set(heap.new_shape(ShapeKind::Owned, Some(self.shape()))?);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,297 @@
+//! Tables: an array part, and either fields described by a shape or a hash part.
+//!
+//! A table starts *shaped*: its short-string keys are [fields](fields) in slots. It becomes a
+//! *dictionary*, for good, when it gets a key that is neither in the [array](array) nor a likely
+//! field. Then all its keys outside the array are in its [hash part](hash).
+//!
+//! Assigning to a key that is present, `nil` included, never moves an entry, so a traversal may do
+//! it. A constructor's table has its first slots and elements in its own cell.
+
+mod array;
+mod fields;
+pub(crate) mod hash;
+mod rehash;
+mod traverse;
+
+pub use traverse::InvalidKey;
+
+use std::cell::Cell;
+
+use super::{Event, Shape, ShapeKind, Str};
+use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
+use crate::number::float_to_int;
+use crate::value::{Slot, Tag, Value, View};
+
+/// The bits of [`Table::flags`].
+pub mod flag {
+    /// The slots or the hash part are a block of their own.
+    pub const SLOTS_APART: u8 = 1;
+    /// The array is a block of its own.
+    pub const ARRAY_APART: u8 = 2;
+    /// Some element below the array's length may be `nil`.
+    pub const HOLES: u8 = 4;
+    /// Some hole comes of storing past the end, rather than of a constructor or a removal.
+    pub const SPARSE: u8 = 8;
+    /// The hash part may have an integer key.
+    pub const HASHED_INTS: u8 = 16;
+    /// The table is listed for finalization.
+    pub const FINALIZABLE: u8 = 32;
+    /// Native code may make assumptions about the fields and the metatable.
+    pub const WATCHED: u8 = 64;
+}
+
+/// In [`Table::element`]: each element has a tag of its own.
+pub const MIXED: u8 = 0x80;
+/// The most slots, and the most elements, that a table has in its own cell.
+pub const MAX_INLINE_SLOTS: usize = 32;
+pub const MAX_INLINE_ELEMENTS: usize = 16;
+
+#[repr(C)]
+pub struct Table {
+    header: Header,
+    pub(crate) flags: Cell<u8>,
+    /// The tag of every element of the array, or [`MIXED`].
+    pub(crate) element: Cell<u8>,
+    /// The key of the array's first element: 0 or 1.
+    pub(crate) first: Cell<u8>,
+    pub(crate) slot_capacity: Cell<u16>,
+    pub(crate) metatable: Cell<Option<Gc<Table>>>,
+    pub(crate) shape: Cell<Gc<Shape>>,
+    /// The fields, or the nodes of the hash part.
+    pub(crate) slots: Cell<*mut Slot>,
+    /// `capacity` payloads, then as many tag bytes. Both are uninitialised from `length` on.
+    pub(crate) array: Cell<*mut u64>,
+    pub(crate) length: Cell<u32>,
+    pub(crate) capacity: Cell<u32>,
+}
+
+/// Why a raw assignment failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetError {
+    NilKey,
+    NanKey,
+    Memory,
+}
+
+impl From<OutOfMemory> for SetError {
+    fn from(_: OutOfMemory) -> Self {
+        SetError::Memory
+    }
+}
+
+/// The bytes that an array of this capacity takes.
+#[inline(always)]
+pub const fn array_bytes(capacity: usize) -> usize {
+    capacity * 9
+}
+
+impl Heap {
+    /// An empty table with room for this many elements and fields.
+    pub fn new_table(&mut self, elements: usize, fields: usize) -> Result<Gc<Table>, OutOfMemory> {
+        self.new_shaped_table(self.empty_shape(), fields.min(MAX_INLINE_SLOTS), elements)
+    }
+
+    /// A table of the shared `shape`, all of whose fields are `nil`. `slots` is at least their count.
+    #[inline(always)]
+    pub fn new_shaped_table(&mut self, shape: Gc<Shape>, slots: usize, elements: usize) -> Result<Gc<Table>, OutOfMemory> {
+        assert!(shape.count() <= slots && slots <= super::shape::MAX_SHARED_KEYS);
+        let inline_elements = if elements <= MAX_INLINE_ELEMENTS { elements } else { 0 };
+        let tail = slots * size_of::<Slot>() + array_bytes(inline_elements);
+        let cell = self.allocate(size_of::<Table>() + tail)?.cast::<Table>();
+        // SAFETY: the cell has room for the table, its slots and its inline elements.
+        let table = unsafe {
+            let fields = cell.add(1).cast::<Slot>().as_ptr();
+            cell.write(Table {
+                header: Header::new(Kind::Table),
+                flags: Cell::new(0),
+                element: Cell::new(Tag::Nil as u8),
+                first: Cell::new(1),
+                slot_capacity: Cell::new(slots as u16),
+                metatable: Cell::new(None),
+                shape: Cell::new(shape),
+                slots: Cell::new(fields),
+                array: Cell::new(fields.add(slots).cast()),
+                length: Cell::new(0),
+                capacity: Cell::new(inline_elements as u32),
+            });
+            for slot in 0..shape.count() {
+                fields.add(slot).write(Slot::new(Value::NIL));
+            }
+            Gc::<Table>::from_address(cell.as_ptr() as usize)
+        };
+        if elements > inline_elements {
+            table.reserve_array(self, elements)?;
+        }
+        Ok(table)
+    }
+}
+
+impl Gc<Table> {
+    #[inline(always)]
+    pub fn metatable(self) -> Option<Gc<Table>> {
+        self.metatable.get()
+    }
+
+    #[inline(always)]
+    pub fn shape(self) -> Gc<Shape> {
+        self.shape.get()
+    }
+
+    #[inline(always)]
+    pub fn is_dictionary(self) -> bool {
+        self.shape().kind == ShapeKind::Dictionary
+    }
+
+    /// Whether the key of `event` may be present. If not, it surely is absent.
+    #[inline(always)]
+    pub fn may_have(self, event: Event) -> bool {
+        self.shape().events.get() & event.bit() != 0
+    }
+
+    /// Whether there is surely no metamethod for `event` on this table.
+    #[inline(always)]
+    pub fn lacks_metamethod(self, event: Event) -> bool {
+        self.metatable().is_none_or(|metatable| !metatable.may_have(event))
+    }
+
+    /// Whether any of these [`flag`] bits is set.
+    #[inline(always)]
+    pub fn has(self, flags: u8) -> bool {
+        self.flags.get() & flags != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_flag(self, flags: u8, on: bool) {
+        self.flags.set(if on { self.flags.get() | flags } else { self.flags.get() & !flags });
+    }
+
+    /// `rawget`.
+    #[inline]
+    pub fn raw_get(self, key: Value) -> Value {
+        match key.view() {
+            View::Int(key) => self.get_int(key),
+            View::Str(key) if key.is_short() => self.get_short(key),
+            View::Float(float) if let Some(key) = float_to_int(float) => self.get_int(key),
+            _ => self.get_hashed(key),
+        }
+    }
+
+    #[inline(always)]
+    pub fn get_int(self, key: i64) -> Value {
+        match self.element_index(key) {
+            Some(index) => self.element_at(index),
+            None if self.has(flag::HASHED_INTS) => self.get_hashed(key.into()),
+            None => Value::NIL,
+        }
+    }
+
+    /// The value of a key that is a short string.
+    #[inline(always)]
+    pub fn get_short(self, key: Gc<Str>) -> Value {
+        self.short_slot(key).map_or(Value::NIL, Slot::get)
+    }
+
+    #[inline(always)]
+    pub(crate) fn short_slot<'a>(self, key: Gc<Str>) -> Option<&'a Slot> {
+        match self.hash_part() {
+            Some(hash) => hash.find_exact(key.into(), key.short_hash()).map(|node| &node.value),
+            None => self.shape().find(key).map(|slot| self.field(slot)),
+        }
+    }
+
+    fn get_hashed(self, key: Value) -> Value {
+        self.hash_part().and_then(|hash| hash.find(key)).map_or(Value::NIL, |node| node.value.get())
+    }
+
+    /// `rawset`.
+    #[inline]
+    pub fn raw_set(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), SetError> {
+        Ok(match key.view() {
+            View::Int(key) => self.set_int(heap, key, value),
+            View::Str(key) if key.is_short() => self.set_short(heap, key, value, false),
+            View::Float(float) if let Some(key) = float_to_int(float) => self.set_int(heap, key, value),
+            View::Float(float) if float.is_nan() => return Err(SetError::NanKey),
+            View::Nil => return Err(SetError::NilKey),
+            _ => self.set_hashed(heap, key, value),
+        }?)
+    }
+
+    /// As [`Gc::raw_set`], for a key that the program spells out, and so is likely to be a field.
+    pub fn set_field(self, heap: &mut Heap, key: Gc<Str>, value: Value) -> Result<(), OutOfMemory> {
+        if key.is_short() { self.set_short(heap, key, value, true) } else { self.set_hashed(heap, key.into(), value) }
+    }
+
+    /// Stores under a normalised key that is neither a field nor within the array's capacity.
+    fn set_hashed(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
+        match self.hash_part().and_then(|hash| hash.find(key)) {
+            Some(node) => {
+                node.value.set(value);
+                if key.tag() == Tag::Int {
+                    self.set_flag(flag::HASHED_INTS, true);
+                }
+                heap.barrier(self, value);
+                Ok(())
+            }
+            None => self.insert_hashed(heap, key, value),
+        }
+    }
+
+    /// As [`Gc::set_hashed`], for a key that has no node.
+    fn insert_hashed(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
+        if value.is_nil() {
+            return Ok(());
+        }
+        if !self.hash_part().is_some_and(|hash| self.try_insert(heap, hash, key, value)) {
+            self.rehash(heap, key)?;
+            match (key.as_int(), self.hash_part()) {
+                (Some(key), _) if self.is_within_capacity(key) => return self.set_int(heap, key, value),
+                (_, hash) => assert!(hash.is_some_and(|hash| self.try_insert(heap, hash, key, value))),
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn try_insert(self, heap: &mut Heap, hash: hash::HashPart, key: Value, value: Value) -> bool {
+        let Some(displaced) = hash.insert(key, value) else { return false };
+        if key.tag() == Tag::Int {
+            self.set_flag(flag::HASHED_INTS, true);
+        }
+        if self.header.armed.get() {
+            // A displaced entry may have moved to where a scan in pieces has already been.
+            for stored in [key, value].into_iter().chain(displaced.into_iter().flatten()) {
+                heap.barrier(self, stored);
+            }
+        }
+        true
+    }
+
+    /// Sets the metatable, with no thought of finalizers: [`crate::vm::Vm::set_metatable`] has it.
+    #[inline]
+    pub(crate) fn replace_metatable(self, heap: &mut Heap, metatable: Option<Gc<Table>>) {
+        if self.has(flag::WATCHED) && self.metatable() != metatable {
+            heap.metatable_changed(self);
+        }
+        self.metatable.set(metatable);
+        heap.barrier(self, metatable.into());
+    }
+
+    /// Calls `visit` with the address and size of each block that the table owns.
+    #[inline(always)]
+    pub(crate) fn for_each_block(self, mut visit: impl FnMut(usize, usize)) {
+        if self.has(flag::ARRAY_APART) {
+            visit(self.array.get() as usize, array_bytes(self.array_capacity()));
+        }
+        if let Some((address, size)) = self.slots_block() {
+            visit(address, size);
+        }
+    }
+
+    #[inline(always)]
+    fn slots_block(self) -> Option<(usize, usize)> {
+        self.has(flag::SLOTS_APART).then(|| match self.hash_part() {
+            Some(hash) => hash.block(),
+            None => (self.slots.get() as usize, usize::from(self.slot_capacity.get()) * size_of::<Slot>()),
+        })
+    }
+}

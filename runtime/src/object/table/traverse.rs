@@ -1,0 +1,128 @@
+//! Walking a table's entries, for `next` and for the collector.
+//!
+//! The order is the array's elements, then the slots or the nodes.
+
+use std::ops::Range;
+
+use super::{MIXED, Table};
+use crate::heap::{Gc, Header};
+use crate::number::float_to_int;
+use crate::value::{Tag, Value};
+
+/// The key given to `next` is not in the table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InvalidKey;
+
+impl Gc<Table> {
+    /// The entry after `key`, or the first if `key` is `nil`.
+    pub fn next(self, key: Value) -> Result<Option<(Value, Value)>, InvalidKey> {
+        self.next_hinted(key, &mut 0)
+    }
+
+    /// As [`Gc::next`]. `hint` remembers where a key was found, and so spares a look-up if it is
+    /// passed back with that key. Any value of it is safe.
+    #[inline(always)]
+    pub fn next_hinted(self, key: Value, hint: &mut u32) -> Result<Option<(Value, Value)>, InvalidKey> {
+        let key = key.as_float().and_then(float_to_int).map_or(key, Value::from);
+        let start = match key.as_int() {
+            Some(key) if self.is_within_capacity(key) => self.offset_of(key) + 1,
+            _ if key.is_nil() => 0,
+            _ => {
+                let position = self.keyed_position(key, *hint as usize).ok_or(InvalidKey)?;
+                return Ok(self.next_keyed(position + 1, hint));
+            }
+        };
+        for index in start..self.array_length() {
+            let value = self.element_at(index);
+            if !value.is_nil() {
+                return Ok(Some(((index as i64 + i64::from(self.first.get())).into(), value)));
+            }
+        }
+        Ok(self.next_keyed(0, hint))
+    }
+
+    #[inline(always)]
+    fn keyed_position(self, key: Value, hint: usize) -> Option<usize> {
+        match self.hash_part() {
+            Some(hash) if hash.nodes().get(hint).is_some_and(|node| node.holds(key)) => Some(hint),
+            Some(hash) => hash.position(key),
+            None => {
+                let (shape, key) = (self.shape(), key.as_str()?);
+                if hint < shape.count() && shape.key(hint) == key { Some(hint) } else { shape.find(key) }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn next_keyed(self, start: usize, hint: &mut u32) -> Option<(Value, Value)> {
+        let (position, key, value) = match self.hash_part() {
+            Some(hash) => {
+                let nodes = hash.nodes();
+                let position = (start..nodes.len()).find(|&index| !nodes[index].value.is_nil())?;
+                (position, nodes[position].key(), nodes[position].value.get())
+            }
+            None => {
+                let slot = (start..self.shape().count()).find(|&slot| !self.field(slot).is_nil())?;
+                (slot, self.shape().key(slot).into(), self.field(slot).get())
+            }
+        };
+        *hint = position as u32;
+        Some((key, value))
+    }
+
+    #[inline(always)]
+    fn may_have_object_elements(self) -> bool {
+        const { assert!(MIXED >= Tag::Str as u8) };
+        self.element.get() >= Tag::Str as u8
+    }
+
+    /// The size of the larger part that may hold references.
+    #[inline(always)]
+    pub(crate) fn extent(self) -> usize {
+        let keyed = self.hash_part().map_or(self.shape().count(), |hash| hash.nodes().len());
+        keyed.max(if self.may_have_object_elements() { self.array_length() } else { 0 })
+    }
+
+    /// Visits the objects at these positions of both parts.
+    #[inline(always)]
+    pub(crate) fn for_each_reference(self, range: Range<usize>, mut visit: impl FnMut(Gc<Header>)) {
+        let mut visit = |value: Value| value.as_object().into_iter().for_each(&mut visit);
+        let within = |length: usize| range.start..range.end.min(length);
+        if self.may_have_object_elements() {
+            within(self.array_length()).for_each(|index| visit(self.element_at(index)));
+        }
+        let Some(hash) = self.hash_part() else {
+            return within(self.shape().count()).for_each(|slot| visit(self.field(slot).get()));
+        };
+        for node in within(hash.nodes().len()).map(|index| &hash.nodes()[index]) {
+            if node.value.is_nil() {
+                node.bury();
+            } else {
+                visit(node.key());
+                visit(node.value.get());
+            }
+        }
+    }
+
+    /// Removes the entries that `keep` refuses. It is shown `true` for the key of an element or a
+    /// field, which cannot die before the table, and is spared elements that cannot be objects.
+    pub(crate) fn retain_entries(self, mut keep: impl FnMut(Value, Value) -> bool) {
+        if self.may_have_object_elements() {
+            for index in (0..self.array_length()).rev() {
+                if !keep(Value::TRUE, self.element_at(index)) {
+                    self.remove_element(index);
+                }
+            }
+        }
+        let Some(hash) = self.hash_part() else {
+            let fields = (0..self.shape().count()).map(|slot| self.field(slot));
+            return fields.filter(|field| !keep(Value::TRUE, field.get())).for_each(|field| field.set(Value::NIL));
+        };
+        for node in hash.nodes() {
+            if node.value.is_nil() || !keep(node.key(), node.value.get()) {
+                node.value.set(Value::NIL);
+                node.bury();
+            }
+        }
+    }
+}

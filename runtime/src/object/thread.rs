@@ -1,0 +1,77 @@
+//! Coroutines. One has a Lua stack and no machine stack.
+
+use std::cell::{Cell, RefCell, UnsafeCell};
+
+use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
+use crate::vm::{Continuation, ErrorKind, Hook, Stack, Vm};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ThreadStatus {
+    /// Not started, running, resuming another, or finished.
+    Ready,
+    Yielded,
+    Failed(ErrorKind),
+}
+
+#[repr(C)]
+pub struct Thread {
+    header: Header,
+    pub(crate) status: Cell<ThreadStatus>,
+    /// The C API's extra space, which lies just before what a `lua_State *` points to.
+    pub extra_space: UnsafeCell<[u8; 8]>,
+    /// The state that the thread belongs to. A `lua_State *` points here.
+    pub vm: Cell<*mut Vm>,
+    /// Out of date while the thread is the current one: the VM has the stack then.
+    pub(crate) stack: Cell<Stack>,
+    /// The thread that is waiting for this one to yield.
+    pub(crate) resumer: Cell<Option<Gc<Thread>>>,
+    pub(crate) continuations: RefCell<Vec<Continuation>>,
+    pub(crate) hook: Cell<Option<Hook>>,
+    /// Instructions until the count hook, and the last instruction that the line hook saw.
+    pub(crate) hook_countdown: Cell<u32>,
+    pub(crate) hook_last_pc: Cell<usize>,
+}
+
+impl Gc<Thread> {
+    pub fn status(self) -> ThreadStatus {
+        self.status.get()
+    }
+
+    pub fn hook(self) -> Option<Hook> {
+        self.hook.get()
+    }
+
+    pub(crate) fn stack_bytes(self) -> usize {
+        size_of_val(self.stack.get().live_slots())
+    }
+
+    pub(crate) fn trace(self, heap: &mut Heap) -> usize {
+        heap.mark_value(self.resumer.get().into());
+        self.stack.get().trace(heap);
+        self.stack_bytes()
+    }
+
+    /// Frees the stack of a dead thread. Closures that outlive it keep their variables.
+    pub(crate) fn release(self, heap: &mut Heap) {
+        self.stack.get().release(heap);
+    }
+}
+
+impl Heap {
+    pub(crate) fn new_thread(&mut self, vm: *mut Vm) -> Result<Gc<Thread>, OutOfMemory> {
+        let stack = Stack::new(self)?;
+        let thread = Thread {
+            header: Header::new(Kind::Thread),
+            status: Cell::new(ThreadStatus::Ready),
+            extra_space: UnsafeCell::default(),
+            vm: Cell::new(vm),
+            stack: Cell::new(stack),
+            resumer: Cell::new(None),
+            continuations: RefCell::default(),
+            hook: Cell::new(None),
+            hook_countdown: Cell::new(0),
+            hook_last_pc: Cell::new(0),
+        };
+        self.place_owner(thread, 0).inspect_err(|_| stack.release(self))
+    }
+}
