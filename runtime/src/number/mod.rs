@@ -6,6 +6,7 @@ mod arith;
 mod compare;
 mod format;
 mod parse;
+pub mod random;
 
 pub use arith::{
     ArithError, ArithOp, arith, float_floor_div, float_mod, float_pow, int_floor_div, int_mod,
@@ -14,6 +15,7 @@ pub use arith::{
 pub use compare::{equal, less, less_equal};
 pub use format::{write_float, write_general, write_int};
 pub use parse::parse;
+pub use random::{Random, in_range};
 
 /// 2^63: the least float above every integer. Its negation is exactly `i64::MIN`.
 const INT_LIMIT: f64 = -(i64::MIN as f64);
