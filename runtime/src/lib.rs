@@ -1,4 +1,15 @@
+//! The runtime of grua: compiler, heap, interpreter and standard library.
+//!
+//! This crate is internal and has no stable API. Depend on the `grua` crate instead.
+
 pub mod bytecode;
 pub mod compile;
+pub mod heap;
+pub mod interpreter;
+pub mod native_code;
 pub mod number;
+pub mod object;
+pub mod signal;
 pub mod syntax;
+pub mod value;
+pub mod vm;

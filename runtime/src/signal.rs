@@ -47,7 +47,8 @@ impl Signals {
     /// Lowers a signal, and says whether it was raised.
     #[inline]
     pub fn take(&self, signal: Signal) -> bool {
-        self.is_raised(signal) && self.pending.fetch_and(!(signal as u32), SeqCst) & signal as u32 != 0
+        self.is_raised(signal)
+            && self.pending.fetch_and(!(signal as u32), SeqCst) & signal as u32 != 0
     }
 
     #[inline(always)]

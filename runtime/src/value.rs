@@ -137,9 +137,18 @@ object_conversions! {
 }
 
 impl Value {
-    pub const NIL: Value = Value { bits: 0, tag: Tag::Nil };
-    pub const TRUE: Value = Value { bits: 1, tag: Tag::Bool };
-    pub const FALSE: Value = Value { bits: 0, tag: Tag::Bool };
+    pub const NIL: Value = Value {
+        bits: 0,
+        tag: Tag::Nil,
+    };
+    pub const TRUE: Value = Value {
+        bits: 1,
+        tag: Tag::Bool,
+    };
+    pub const FALSE: Value = Value {
+        bits: 0,
+        tag: Tag::Bool,
+    };
 
     /// # Safety
     /// `bits` must be the payload of a live value whose tag is `tag`.
@@ -150,7 +159,10 @@ impl Value {
 
     #[inline]
     pub fn pointer(pointer: *mut c_void) -> Self {
-        Value { bits: pointer as u64, tag: Tag::Pointer }
+        Value {
+            bits: pointer as u64,
+            tag: Tag::Pointer,
+        }
     }
 
     #[inline]
@@ -201,13 +213,16 @@ impl Value {
     #[inline]
     pub fn as_object(self) -> Option<Gc<Header>> {
         // SAFETY: every object starts with a header.
-        self.tag.is_object().then(|| unsafe { Gc::from_address(self.bits as usize) })
+        self.tag
+            .is_object()
+            .then(|| unsafe { Gc::from_address(self.bits as usize) })
     }
 
     /// The number that this is, or that it spells if it is a string.
     #[inline]
     pub fn to_number(self) -> Option<Number> {
-        self.as_number().or_else(|| number::parse(self.as_str()?.bytes()))
+        self.as_number()
+            .or_else(|| number::parse(self.as_str()?.bytes()))
     }
 
     /// As [`Value::to_number`], if that number has an exact integer value.
@@ -238,21 +253,30 @@ impl Value {
 impl From<bool> for Value {
     #[inline]
     fn from(truth: bool) -> Self {
-        Value { bits: truth.into(), tag: Tag::Bool }
+        Value {
+            bits: truth.into(),
+            tag: Tag::Bool,
+        }
     }
 }
 
 impl From<i64> for Value {
     #[inline]
     fn from(int: i64) -> Self {
-        Value { bits: int as u64, tag: Tag::Int }
+        Value {
+            bits: int as u64,
+            tag: Tag::Int,
+        }
     }
 }
 
 impl From<f64> for Value {
     #[inline]
     fn from(float: f64) -> Self {
-        Value { bits: float.to_bits(), tag: Tag::Float }
+        Value {
+            bits: float.to_bits(),
+            tag: Tag::Float,
+        }
     }
 }
 
@@ -305,7 +329,10 @@ impl Slot {
 
     #[inline(always)]
     pub fn get(&self) -> Value {
-        Value { bits: self.bits.get(), tag: self.tag.get() }
+        Value {
+            bits: self.bits.get(),
+            tag: self.tag.get(),
+        }
     }
 
     #[inline(always)]

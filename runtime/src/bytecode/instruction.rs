@@ -9,6 +9,8 @@
 
 use std::fmt;
 
+use crate::number::ArithOp;
+
 /// Set in a B or C operand that names a constant instead of a register.
 pub const CONSTANT_BIT: u32 = 256;
 
@@ -134,6 +136,28 @@ impl OpCode {
     pub const fn is_test(self) -> bool {
         use OpCode::*;
         matches!(self, Eq | Lt | Le | Test | TestSet)
+    }
+
+    /// The arithmetic or bitwise operator that this is, if any.
+    #[inline]
+    pub const fn arith_op(self) -> Option<ArithOp> {
+        Some(match self {
+            OpCode::Add => ArithOp::Add,
+            OpCode::Sub => ArithOp::Sub,
+            OpCode::Mul => ArithOp::Mul,
+            OpCode::Mod => ArithOp::Mod,
+            OpCode::Pow => ArithOp::Pow,
+            OpCode::Div => ArithOp::Div,
+            OpCode::IDiv => ArithOp::IDiv,
+            OpCode::BAnd => ArithOp::BAnd,
+            OpCode::BOr => ArithOp::BOr,
+            OpCode::BXor => ArithOp::BXor,
+            OpCode::Shl => ArithOp::Shl,
+            OpCode::Shr => ArithOp::Shr,
+            OpCode::Unm => ArithOp::Unm,
+            OpCode::BNot => ArithOp::BNot,
+            _ => return None,
+        })
     }
 }
 

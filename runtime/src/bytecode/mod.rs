@@ -2,16 +2,19 @@
 //!
 //! Nothing here refers to the heap, so a [`Prototype`] can be shared between states and threads.
 
+mod captures;
 mod chunk;
 pub(crate) mod fallible;
 mod instruction;
 mod listing;
 mod names;
 mod prototype;
+mod registers;
 #[cfg(test)]
 mod tests;
 mod verify;
 
+pub use captures::Captures;
 pub use chunk::{SIGNATURE, dump, undump};
 pub use instruction::{
     CONSTANT_BIT, FIELDS_PER_FLUSH, Instruction, OpCode, decode_size_hint, encode_size_hint,
@@ -20,6 +23,7 @@ pub use listing::listing;
 pub use names::chunk_id;
 pub(crate) use names::until_nul;
 pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};
+pub use registers::RegisterSet;
 
 use std::collections::TryReserveError;
 

@@ -10,13 +10,14 @@
 //! - An open top lives for one step: the instruction that leaves it is followed by one that takes
 //!   it from no higher a register, and one that takes it stands nowhere else and is reached in
 //!   no other way.
+//! - No captured register is open where a callee's frame may lie, so no upvalue can overwrite a
+//!   running function.
 //!
 //! The types of values are not tracked. Whoever runs the code must still check that `SetList` has a
 //! table and `ForLoop` numbers, and must not assume that the key of `SelfOp` is a string. A
-//! register may be read before it is written, and one that a closure has captured may be left open
-//! above a call.
+//! register may be read before it is written.
 
-use super::{CONSTANT_BIT, Instruction, OpCode, Prototype};
+use super::{CONSTANT_BIT, Captures, Instruction, OpCode, Prototype};
 
 /// What is wrong with a function, in words that fit "... in precompiled chunk".
 type Flaw = &'static str;
@@ -50,7 +51,7 @@ pub(super) fn verify(proto: &Prototype) -> Result<(), Flaw> {
         verifier.operands(pc, instruction)?;
         verifier.successors(pc, instruction)?;
     }
-    Ok(())
+    require(Captures::of(proto).stay_below_calls(proto), "bad upvalue")
 }
 
 fn require(condition: bool, flaw: Flaw) -> Result<(), Flaw> {

@@ -24,7 +24,10 @@ pub struct Allocator {
 }
 
 impl Allocator {
-    pub const SYSTEM: Allocator = Allocator { function: system, data: ptr::null_mut() };
+    pub const SYSTEM: Allocator = Allocator {
+        function: system,
+        data: ptr::null_mut(),
+    };
 
     /// # Safety
     /// `function` must keep the contract of `lua_Alloc` for as long as the state lives.
@@ -43,7 +46,12 @@ impl Allocator {
 
     /// # Safety
     /// `block` is null, or came from this allocator with the size `old`. `new` is not zero.
-    pub(crate) unsafe fn resize(self, block: *mut u8, old: usize, new: usize) -> Result<NonNull<u8>, OutOfMemory> {
+    pub(crate) unsafe fn resize(
+        self,
+        block: *mut u8,
+        old: usize,
+        new: usize,
+    ) -> Result<NonNull<u8>, OutOfMemory> {
         // SAFETY: the caller's promise.
         let block = unsafe { (self.function)(self.data, block.cast(), old, new) };
         NonNull::new(block.cast()).ok_or(OutOfMemory)
@@ -57,7 +65,12 @@ impl Allocator {
     }
 }
 
-unsafe extern "C" fn system(_: *mut c_void, block: *mut c_void, _: usize, size: usize) -> *mut c_void {
+unsafe extern "C" fn system(
+    _: *mut c_void,
+    block: *mut c_void,
+    _: usize,
+    size: usize,
+) -> *mut c_void {
     // SAFETY: `block` is null or came from `realloc`.
     unsafe {
         if size == 0 {

@@ -76,7 +76,8 @@ impl Heap {
         let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
         // Old garbage must be found some time, even if nothing is promoted.
         let is_overdue = pacer.turnover > floor.max(SMALL_HEAP).saturating_mul(32);
-        let is_cramped = pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
+        let is_cramped =
+            pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
         match self.phase {
             _ if pacer.is_starved => false,
             Phase::Idle => !(has_grown || is_overdue || is_cramped),
@@ -85,10 +86,15 @@ impl Heap {
         }
     }
 
+    pub(crate) fn is_starved(&self) -> bool {
+        self.pacer.is_starved
+    }
+
     /// Does the work that allocation has made due.
     pub(crate) fn step(&mut self, roots: &Roots) {
         let allocated = STEP_SIZE + self.pacer.budget.min(0).unsigned_abs();
-        let mut work = (allocated / 25).saturating_mul(self.pacer.step_multiplier.max(40) as usize) as isize;
+        let mut work =
+            (allocated / 25).saturating_mul(self.pacer.step_multiplier.max(40) as usize) as isize;
         if self.next_step_is_minor() {
             self.minor(roots);
             if self.phase == Phase::Sweeping {
@@ -107,7 +113,8 @@ impl Heap {
 
     /// Works on a major collection as if `bytes` had been allocated, and says whether it ended.
     pub(crate) fn step_by(&mut self, roots: &Roots, bytes: usize) -> bool {
-        let work = (bytes.max(1 << 10) / 100).saturating_mul(self.pacer.step_multiplier.max(40) as usize);
+        let work =
+            (bytes.max(1 << 10) / 100).saturating_mul(self.pacer.step_multiplier.max(40) as usize);
         self.advance(roots, &mut (work.min(isize::MAX as usize) as isize));
         self.reset_budget();
         self.phase == Phase::Idle
@@ -120,7 +127,8 @@ impl Heap {
         }
         self.advance(roots, &mut { isize::MAX });
         self.interner.shrink(0);
-        (self.pacer.live_bytes, self.pacer.old_bytes) = (self.committed_bytes(), self.committed_bytes());
+        (self.pacer.live_bytes, self.pacer.old_bytes) =
+            (self.committed_bytes(), self.committed_bytes());
         self.pacer.is_starved = false;
         self.pacer.nursery = *NURSERY.start();
         self.reset_budget();
@@ -131,7 +139,8 @@ impl Heap {
             Phase::Idle | Phase::Sweeping => self.pacer.nursery,
             Phase::Marking | Phase::Clearing => STEP_SIZE,
         };
-        self.pacer.budget = budget.min(self.limit.saturating_sub(self.committed_bytes()) / 4) as isize;
+        self.pacer.budget =
+            budget.min(self.limit.saturating_sub(self.committed_bytes()) / 4) as isize;
         self.signals.take(Signal::Collect);
     }
 
@@ -201,12 +210,14 @@ impl Heap {
         {
             self.collect_young(roots);
             self.space.end_major(self.epoch as usize & 1);
-            (self.pacer.live_bytes, self.pacer.old_bytes) = (self.committed_bytes(), self.committed_bytes());
+            (self.pacer.live_bytes, self.pacer.old_bytes) =
+                (self.committed_bytes(), self.committed_bytes());
             self.pacer.turnover = 0;
             self.phase = Phase::Sweeping;
         }
         if self.phase == Phase::Sweeping && self.space.sweep((*work).max(0) as usize / 1024 + 1) {
-            self.space.release(self.pacer.live_bytes + 2 * *NURSERY.end(), self.allocator);
+            self.space
+                .release(self.pacer.live_bytes + 2 * *NURSERY.end(), self.allocator);
             self.interner.shrink(self.pacer.nursery / 64);
             self.phase = Phase::Idle;
         }

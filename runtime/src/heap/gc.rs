@@ -32,7 +32,11 @@ pub struct Header {
 
 impl Header {
     pub(crate) const fn new(kind: Kind) -> Self {
-        Header { kind, color: Cell::new(0), armed: Cell::new(false) }
+        Header {
+            kind,
+            color: Cell::new(0),
+            armed: Cell::new(false),
+        }
     }
 }
 

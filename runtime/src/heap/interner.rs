@@ -25,7 +25,12 @@ pub(super) struct Interner {
 impl Interner {
     pub(super) fn new() -> Self {
         let entries = vec![Entry::default(); INITIAL_SIZE];
-        Interner { entries, count: 0, young: Vec::new(), sweep_cursor: 0 }
+        Interner {
+            entries,
+            count: 0,
+            young: Vec::new(),
+            sweep_cursor: 0,
+        }
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -53,7 +58,10 @@ impl Interner {
         }
         self.young.try_reserve(1)?;
         self.young.push(string);
-        self.place(Entry { string: Some(string), hash });
+        self.place(Entry {
+            string: Some(string),
+            hash,
+        });
         self.count += 1;
         Ok(())
     }
@@ -120,10 +128,15 @@ impl Interner {
     /// Removes unmarked strings until `work` runs out, and says whether all were seen.
     pub(super) fn sweep_old(&mut self, work: &mut isize, epoch: u8) -> bool {
         while *work > 0 {
-            let Some(entry) = self.entries.get(self.sweep_cursor) else { return true };
+            let Some(entry) = self.entries.get(self.sweep_cursor) else {
+                return true;
+            };
             *work -= 32;
-            match entry.string {
-                Some(string) if string.erase().color.get() != epoch => self.remove_at(self.sweep_cursor),
+            let string = entry.string;
+            match string {
+                Some(string) if string.erase().color.get() != epoch => {
+                    self.remove_at(self.sweep_cursor)
+                }
                 _ => self.sweep_cursor += 1,
             }
         }
@@ -132,7 +145,9 @@ impl Interner {
 
     /// Gives up the room of strings that are long gone.
     pub(super) fn shrink(&mut self, expected_growth: usize) {
-        let size = ((self.count + expected_growth) * 4).next_power_of_two().max(INITIAL_SIZE);
+        let size = ((self.count + expected_growth) * 4)
+            .next_power_of_two()
+            .max(INITIAL_SIZE);
         if size < self.entries.len() {
             // Keeping the larger table does no harm.
             _ = self.resize(size);

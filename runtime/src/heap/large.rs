@@ -35,7 +35,11 @@ pub(super) struct LargeBlocks {
 }
 
 impl LargeBlocks {
-    pub(super) fn allocate(&mut self, size: usize, allocator: Allocator) -> Result<NonNull<u8>, OutOfMemory> {
+    pub(super) fn allocate(
+        &mut self,
+        size: usize,
+        allocator: Allocator,
+    ) -> Result<NonNull<u8>, OutOfMemory> {
         let size = size.checked_add(size_of::<Record>()).ok_or(OutOfMemory)?;
         let [young, old] = &mut self.lists;
         young.try_reserve(1)?;
@@ -44,7 +48,12 @@ impl LargeBlocks {
         let index = young.len() as u32;
         // SAFETY: the block has room for the record, and the payload follows it.
         let payload = unsafe {
-            block.write(Record { size, index, is_old: false, color: 0 });
+            block.write(Record {
+                size,
+                index,
+                is_old: false,
+                color: 0,
+            });
             block.add(1).cast::<u8>()
         };
         young.push(payload.as_ptr() as usize);
@@ -54,7 +63,12 @@ impl LargeBlocks {
 
     /// # Safety
     /// `address` is that of a live block, and is not used again if this succeeds.
-    pub(super) unsafe fn resize(&mut self, address: usize, size: usize, allocator: Allocator) -> Result<NonNull<u8>, OutOfMemory> {
+    pub(super) unsafe fn resize(
+        &mut self,
+        address: usize,
+        size: usize,
+        allocator: Allocator,
+    ) -> Result<NonNull<u8>, OutOfMemory> {
         let (old, new) = (record(address).size, size + size_of::<Record>());
         // SAFETY: the record starts the block, and moves with it.
         let payload = unsafe {

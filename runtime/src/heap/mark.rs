@@ -31,7 +31,8 @@ impl Heap {
     #[inline(never)]
     pub fn record_store(&mut self, owner: Gc<Header>, child: Gc<Header>) {
         // SAFETY: the kind was checked.
-        let is_large = owner.kind == Kind::Table && unsafe { owner.cast::<Table>() }.extent() > LARGE_TABLE;
+        let is_large =
+            owner.kind == Kind::Table && unsafe { owner.cast::<Table>() }.extent() > LARGE_TABLE;
         if is_large && self.is_marked(owner) {
             self.mark(child);
         } else {

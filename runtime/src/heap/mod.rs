@@ -218,7 +218,9 @@ impl Heap {
     /// Moves `object` into the heap, with `tail` uninitialised bytes after it.
     #[inline(always)]
     pub(crate) fn place<T>(&mut self, object: T, tail: usize) -> Result<Gc<T>, OutOfMemory> {
-        let cell = self.allocate(size_of::<T>().saturating_add(tail))?.cast::<T>();
+        let cell = self
+            .allocate(size_of::<T>().saturating_add(tail))?
+            .cast::<T>();
         // SAFETY: the cell is new, aligned and large enough.
         Ok(unsafe {
             cell.write(object);
@@ -242,7 +244,10 @@ impl Heap {
         if !self.has_room(CELL_SIZES[class].into()) {
             return Err(self.exhausted());
         }
-        let size = self.space.refill(class, self.allocator).map_err(|_| self.exhausted())?;
+        let size = self
+            .space
+            .refill(class, self.allocator)
+            .map_err(|_| self.exhausted())?;
         self.cell_bytes += size;
         self.add_pressure(size);
         Ok(())
@@ -251,12 +256,18 @@ impl Heap {
     #[inline(never)]
     fn allocate_large(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
         self.spend(size)?;
-        self.large.allocate(size, self.allocator).map_err(|_| self.exhausted())
+        self.large
+            .allocate(size, self.allocator)
+            .map_err(|_| self.exhausted())
     }
 
     /// A block for `owner` to use as storage.
     #[inline]
-    pub(crate) fn allocate_block(&mut self, owner: Gc<Header>, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+    pub(crate) fn allocate_block(
+        &mut self,
+        owner: Gc<Header>,
+        size: usize,
+    ) -> Result<NonNull<u8>, OutOfMemory> {
         let block = self.allocate(size)?;
         if self.is_marked(owner) {
             self.mark_block(block.as_ptr() as usize, size);
@@ -268,13 +279,20 @@ impl Heap {
     ///
     /// # Safety
     /// `block` is a live block of `old` bytes. It is not used again if a new address is returned.
-    pub(crate) unsafe fn regrow_block(&mut self, block: usize, old: usize, new: usize) -> Result<Option<NonNull<u8>>, OutOfMemory> {
+    pub(crate) unsafe fn regrow_block(
+        &mut self,
+        block: usize,
+        old: usize,
+        new: usize,
+    ) -> Result<Option<NonNull<u8>>, OutOfMemory> {
         if old <= MAX_SMALL || new < old {
             return Ok(None);
         }
         self.spend(new - old)?;
         // SAFETY: a block of that size is a large one.
-        unsafe { self.large.resize(block, new, self.allocator) }.map(Some).map_err(|_| self.exhausted())
+        unsafe { self.large.resize(block, new, self.allocator) }
+            .map(Some)
+            .map_err(|_| self.exhausted())
     }
 
     /// # Safety

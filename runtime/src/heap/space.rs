@@ -18,8 +18,8 @@ const FIRST_CELL: usize = size_of::<Page>().next_multiple_of(16);
 const CHUNK_PAGES: std::ops::RangeInclusive<usize> = 7..=255;
 
 pub(crate) const CELL_SIZES: [u16; 24] = [
-    16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 256, 320, 400, 512, 640, 800, 1072,
-    1328, 1600, 2000,
+    16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 256, 320, 400, 512, 640, 800,
+    1072, 1328, 1600, 2000,
 ];
 pub(crate) const MAX_SMALL: usize = CELL_SIZES[CELL_SIZES.len() - 1] as usize;
 
@@ -137,7 +137,11 @@ pub(crate) struct Space {
 
 impl Space {
     /// Finds the next run of a size class, and returns its size in bytes.
-    pub(super) fn refill(&mut self, class: usize, allocator: Allocator) -> Result<usize, OutOfMemory> {
+    pub(super) fn refill(
+        &mut self,
+        class: usize,
+        allocator: Allocator,
+    ) -> Result<usize, OutOfMemory> {
         loop {
             if let Some((page_ref, next)) = &mut self.classes[class].current {
                 let page = page_ref.get();
@@ -146,7 +150,10 @@ impl Space {
                 if start < *next {
                     let cells = page_ref.0.as_ptr() as usize + FIRST_CELL;
                     let size = page.cell_size as usize;
-                    self.runs[class] = Run { cursor: cells + start * size, limit: cells + *next * size };
+                    self.runs[class] = Run {
+                        cursor: cells + start * size,
+                        limit: cells + *next * size,
+                    };
                     return Ok((*next - start) * size);
                 }
             }
@@ -178,22 +185,35 @@ impl Space {
     }
 
     fn pages_in_use(&mut self, page: &Page) -> &mut usize {
-        &mut self.chunks[page.chunk as usize].as_mut().expect("a page outlived its chunk").in_use
+        &mut self.chunks[page.chunk as usize]
+            .as_mut()
+            .expect("a page outlived its chunk")
+            .in_use
     }
 
     fn fresh_page(&mut self, allocator: Allocator) -> Result<PageRef, OutOfMemory> {
         if self.fresh.0.is_empty() {
-            let pages = self.page_count.clamp(*CHUNK_PAGES.start(), *CHUNK_PAGES.end());
+            let pages = self
+                .page_count
+                .clamp(*CHUNK_PAGES.start(), *CHUNK_PAGES.end());
             // The lists of pages must not need memory in the middle of a collection.
             for list in [&mut self.full, &mut self.empty, &mut self.unswept] {
                 list.try_reserve(self.page_count + pages - list.len())?;
             }
             let block = allocator.allocate((pages + 1) * PAGE_SIZE)?;
-            let index = self.chunks.iter().position(Option::is_none).unwrap_or_else(|| {
-                self.chunks.push(None);
-                self.chunks.len() - 1
+            let index = self
+                .chunks
+                .iter()
+                .position(Option::is_none)
+                .unwrap_or_else(|| {
+                    self.chunks.push(None);
+                    self.chunks.len() - 1
+                });
+            self.chunks[index] = Some(Chunk {
+                block,
+                pages,
+                in_use: 0,
             });
-            self.chunks[index] = Some(Chunk { block, pages, in_use: 0 });
             let start = (block.as_ptr() as usize).next_multiple_of(PAGE_SIZE);
             self.fresh = (start..start + pages * PAGE_SIZE, index);
             self.page_count += pages;
@@ -243,7 +263,9 @@ impl Space {
     /// Sweeps up to `count` pages, and says whether none is left.
     pub(super) fn sweep(&mut self, count: usize) -> bool {
         for _ in 0..count {
-            let Some(page) = self.unswept.pop() else { break };
+            let Some(page) = self.unswept.pop() else {
+                break;
+            };
             page.get().marks[self.trusted ^ 1] = [0; BITMAP_WORDS];
             self.classify(page);
         }
@@ -252,7 +274,10 @@ impl Space {
 
     fn classify(&mut self, page_ref: PageRef) {
         let page = page_ref.get();
-        let live: u32 = page.marks[self.trusted].iter().map(|word| word.count_ones()).sum();
+        let live: u32 = page.marks[self.trusted]
+            .iter()
+            .map(|word| word.count_ones())
+            .sum();
         let partly_free = &mut self.classes[usize::from(page.class)].partly_free;
         if live == 0 {
             *self.pages_in_use(page) -= 1;
@@ -282,7 +307,8 @@ impl Space {
         for chunk in released {
             let start = chunk.block.as_ptr() as usize;
             let extent = start..start + (chunk.pages + 1) * PAGE_SIZE;
-            self.empty.retain(|page| !extent.contains(&(page.0.as_ptr() as usize)));
+            self.empty
+                .retain(|page| !extent.contains(&(page.0.as_ptr() as usize)));
             // SAFETY: no list holds a page of the chunk any more.
             unsafe { allocator.free(chunk.block.as_ptr(), extent.len()) };
         }

@@ -21,9 +21,15 @@ impl Heap {
 
     #[inline(never)]
     fn scan_by_mode(&mut self, table: Gc<Table>, metatable: Gc<Table>) -> bool {
-        let Some(mode) = self.metamethod(metatable, Event::Mode).as_str() else { return false };
+        let Some(mode) = self.metamethod(metatable, Event::Mode).as_str() else {
+            return false;
+        };
         let letters = crate::bytecode::until_nul(mode.bytes());
-        let weak = WeakTable { table, weak_keys: letters.contains(&b'k'), weak_values: letters.contains(&b'v') };
+        let weak = WeakTable {
+            table,
+            weak_keys: letters.contains(&b'k'),
+            weak_values: letters.contains(&b'v'),
+        };
         if !weak.weak_keys && !weak.weak_values {
             return false;
         }
@@ -37,7 +43,9 @@ impl Heap {
         if value.tag() == Tag::Str {
             self.mark_value(value);
         }
-        value.as_object().is_some_and(|object| !self.is_marked(object))
+        value
+            .as_object()
+            .is_some_and(|object| !self.is_marked(object))
     }
 
     /// Says whether it marked a value that was not yet.
@@ -78,7 +86,8 @@ impl Heap {
             let weak = self.weak_tables[index];
             if weak.weak_values || by_key {
                 weak.table.retain_entries(|key, value| {
-                    let is_dead = by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
+                    let is_dead =
+                        by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
                     self.cleared_weak |= is_dead;
                     !is_dead
                 });
@@ -107,7 +116,7 @@ impl Heap {
     fn doom(&mut self, mut is_due: impl FnMut(&mut Heap, Value) -> bool) {
         let first = self.doomed.len();
         let mut kept = self.old_finalizable;
-        for index in kept..self.finalizable.len() {
+        for index in self.old_finalizable..self.finalizable.len() {
             let object = self.finalizable[index];
             if is_due(self, object) {
                 self.doomed.push_back(object);

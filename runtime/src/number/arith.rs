@@ -39,6 +39,16 @@ pub enum ArithError {
     NoIntegerRepresentation,
 }
 
+impl ArithError {
+    pub const fn message(self) -> &'static str {
+        match self {
+            ArithError::DivideByZero => "attempt to divide by zero",
+            ArithError::ModuloByZero => "attempt to perform 'n%0'",
+            ArithError::NoIntegerRepresentation => "number has no integer representation",
+        }
+    }
+}
+
 /// Applies `op`. The unary operators ignore `b`.
 #[inline]
 pub fn arith(op: ArithOp, a: Number, b: Number) -> Result<Number, ArithError> {

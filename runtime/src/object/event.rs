@@ -63,6 +63,10 @@ impl Heap {
     /// The field of `metatable` for `event`.
     #[inline(always)]
     pub fn metamethod(&self, metatable: Gc<Table>, event: Event) -> Value {
-        if metatable.may_have(event) { metatable.get_short(self.event_name(event)) } else { Value::NIL }
+        if metatable.may_have(event) {
+            metatable.get_short(self.event_name(event))
+        } else {
+            Value::NIL
+        }
     }
 }

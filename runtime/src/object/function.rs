@@ -93,7 +93,9 @@ impl Gc<Closure> {
 
     pub(crate) fn trace(self, heap: &mut Heap) -> usize {
         heap.mark(self.proto.erase());
-        self.upvalues().iter().for_each(|upvalue| heap.mark(upvalue.get().erase()));
+        self.upvalues()
+            .iter()
+            .for_each(|upvalue| heap.mark(upvalue.get().erase()));
         size_of::<Closure>() + size_of_val(self.upvalues())
     }
 }
@@ -170,7 +172,9 @@ impl Gc<Native> {
     }
 
     pub(crate) fn trace(self, heap: &mut Heap) -> usize {
-        self.upvalues().iter().for_each(|slot| heap.mark_value(slot.get()));
+        self.upvalues()
+            .iter()
+            .for_each(|slot| heap.mark_value(slot.get()));
         size_of::<Native>() + size_of_val(self.upvalues())
     }
 }
@@ -198,7 +202,12 @@ impl Heap {
         mut capture: impl FnMut(&mut Heap, usize) -> Result<Gc<Upvalue>, OutOfMemory>,
     ) -> Result<Gc<Closure>, OutOfMemory> {
         let count = proto.source.upvalues.len();
-        let head = Closure { header: Header::new(Kind::Closure), upvalue_count: count as u8, is_assumed: Cell::new(false), proto };
+        let head = Closure {
+            header: Header::new(Kind::Closure),
+            upvalue_count: count as u8,
+            is_assumed: Cell::new(false),
+            proto,
+        };
         let closure = self.place(head, count * size_of::<Gc<Upvalue>>())?;
         for index in 0..count {
             let upvalue = capture(self, index)?;
@@ -218,9 +227,20 @@ impl Heap {
         host: Option<Box<dyn Any>>,
     ) -> Result<Gc<Native>, OutOfMemory> {
         let upvalue_count = u8::try_from(upvalues.len()).expect("too many upvalues");
-        let head = Native { header: Header::new(Kind::Native), upvalue_count, intrinsic, function, data: Cell::new(0), host };
+        let head = Native {
+            header: Header::new(Kind::Native),
+            upvalue_count,
+            intrinsic,
+            function,
+            data: Cell::new(0),
+            host,
+        };
         let tail = upvalues.len() * size_of::<Slot>();
-        let native = if head.host.is_some() { self.place_owner(head, tail) } else { self.place(head, tail) }?;
+        let native = if head.host.is_some() {
+            self.place_owner(head, tail)
+        } else {
+            self.place(head, tail)
+        }?;
         for (index, &value) in upvalues.iter().enumerate() {
             // SAFETY: there is room for each.
             unsafe { native.tail::<Slot>().add(index).write(Slot::new(value)) };

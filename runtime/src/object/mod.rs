@@ -5,13 +5,13 @@ mod function;
 mod proto;
 mod shape;
 mod string;
-pub(crate) mod table;
+pub mod table;
 mod thread;
 mod userdata;
 
 pub use event::Event;
 pub use function::{Closure, Intrinsic, Native, NativeFn, Upvalue};
-pub use proto::{Proto, Variable};
+pub use proto::{Body, Proto, Variable};
 pub(crate) use shape::Shapes;
 pub use shape::{Shape, ShapeKind};
 pub(crate) use string::short_bytes_equal;

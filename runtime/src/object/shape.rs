@@ -123,7 +123,10 @@ impl Shape {
         while index[position].key.is_some() {
             position = (position + 1) & mask;
         }
-        index[position] = Entry { key: Some(key), slot: slot as u32 };
+        index[position] = Entry {
+            key: Some(key),
+            slot: slot as u32,
+        };
     }
 
     /// Gives a new key the next slot. Only for a shape that no other table has.
@@ -175,7 +178,10 @@ pub(crate) struct Shapes {
 
 impl Heap {
     pub(crate) fn create_root_shapes(&mut self) -> Result<(), OutOfMemory> {
-        let roots = [self.new_shape(ShapeKind::Shared, None)?, self.new_shape(ShapeKind::Dictionary, None)?];
+        let roots = [
+            self.new_shape(ShapeKind::Shared, None)?,
+            self.new_shape(ShapeKind::Dictionary, None)?,
+        ];
         roots[1].events.set(!0);
         self.shapes.roots = Some(roots);
         Ok(())
@@ -192,7 +198,11 @@ impl Heap {
     }
 
     /// A shape with the keys of `model`. Shapes are born old, so caches need no barrier for them.
-    pub(super) fn new_shape(&mut self, kind: ShapeKind, model: Option<Gc<Shape>>) -> Result<Gc<Shape>, OutOfMemory> {
+    pub(super) fn new_shape(
+        &mut self,
+        kind: ShapeKind,
+        model: Option<Gc<Shape>>,
+    ) -> Result<Gc<Shape>, OutOfMemory> {
         let model_keys = model.map_or(&[][..], |model| model.get().keys());
         let mut keys = Vec::new();
         keys.try_reserve_exact(model_keys.len() + 1)?;
@@ -243,6 +253,8 @@ impl Heap {
 
     pub(crate) fn forget_dead_shapes(&mut self) {
         let epoch = self.epoch;
-        self.shapes.transitions.retain(|_, shape| shape.header.color.get() == epoch);
+        self.shapes
+            .transitions
+            .retain(|_, shape| shape.header.color.get() == epoch);
     }
 }

@@ -43,7 +43,8 @@ impl Gc<Str> {
     #[inline]
     pub(crate) fn full_hash(self) -> u32 {
         if !self.is_short() && self.event.replace(1) == 0 {
-            self.hash.set(hash_bytes(self.bytes(), self.hash.get().into()));
+            self.hash
+                .set(hash_bytes(self.bytes(), self.hash.get().into()));
         }
         self.hash.get()
     }
@@ -71,7 +72,10 @@ fn word<const N: usize>(bytes: &[u8], at: usize) -> u64 {
 fn ends(bytes: &[u8]) -> (u64, u64) {
     match bytes.len() {
         0 => (0, 0),
-        n @ 1..4 => (u64::from(bytes[0]) | u64::from(bytes[n / 2]) << 8, bytes[n - 1].into()),
+        n @ 1..4 => (
+            u64::from(bytes[0]) | u64::from(bytes[n / 2]) << 8,
+            bytes[n - 1].into(),
+        ),
         n @ 4..8 => (word::<4>(bytes, 0), word::<4>(bytes, n - 4)),
         n => (word::<8>(bytes, 0), word::<8>(bytes, n - 8)),
     }
@@ -80,7 +84,12 @@ fn ends(bytes: &[u8]) -> (u64, u64) {
 /// `a == b`, without a call for the shortest.
 #[inline(always)]
 pub(crate) fn short_bytes_equal(a: &[u8], b: &[u8]) -> bool {
-    a.len() == b.len() && if a.len() <= 16 { ends(a) == ends(b) } else { a == b }
+    a.len() == b.len()
+        && if a.len() <= 16 {
+            ends(a) == ends(b)
+        } else {
+            a == b
+        }
 }
 
 /// Folds each 16 bytes into the state by a full multiplication, with the seed in both factors.
@@ -106,12 +115,18 @@ impl Heap {
             return self.join_long(bytes.len(), [bytes]);
         }
         let hash = hash_bytes(bytes, self.seed);
-        self.intern(bytes, hash, |heap| heap.place_string(Kind::ShortStr, hash, bytes.len(), [bytes]))
+        self.intern(bytes, hash, |heap| {
+            heap.place_string(Kind::ShortStr, hash, bytes.len(), [bytes])
+        })
     }
 
     /// The string made of `parts`, whose lengths must add up to `length`.
     #[inline]
-    pub fn join_strings<'a>(&mut self, length: usize, parts: impl IntoIterator<Item = &'a [u8]>) -> Result<Gc<Str>, OutOfMemory> {
+    pub fn join_strings<'a>(
+        &mut self,
+        length: usize,
+        parts: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Result<Gc<Str>, OutOfMemory> {
         if length > MAX_SHORT_LENGTH {
             return self.join_long(length, parts);
         }
@@ -124,19 +139,39 @@ impl Heap {
     }
 
     #[inline]
-    fn join_long<'a>(&mut self, length: usize, parts: impl IntoIterator<Item = &'a [u8]>) -> Result<Gc<Str>, OutOfMemory> {
+    fn join_long<'a>(
+        &mut self,
+        length: usize,
+        parts: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Result<Gc<Str>, OutOfMemory> {
         self.place_string(Kind::LongStr, self.seed as u32, length, parts)
     }
 
     #[inline(always)]
-    fn place_string<'a>(&mut self, kind: Kind, hash: u32, length: usize, parts: impl IntoIterator<Item = &'a [u8]>) -> Result<Gc<Str>, OutOfMemory> {
-        let head = Str { header: Header::new(kind), event: Cell::new(0), hash: Cell::new(hash), length };
+    fn place_string<'a>(
+        &mut self,
+        kind: Kind,
+        hash: u32,
+        length: usize,
+        parts: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Result<Gc<Str>, OutOfMemory> {
+        let head = Str {
+            header: Header::new(kind),
+            event: Cell::new(0),
+            hash: Cell::new(hash),
+            length,
+        };
         let string = self.place(head, length.saturating_add(1))?;
         let mut end = 0;
         for part in parts {
-            assert!(part.len() <= length - end, "the parts of a string are too long");
+            assert!(
+                part.len() <= length - end,
+                "the parts of a string are too long"
+            );
             // SAFETY: the assertion keeps the copy within the new string.
-            unsafe { ptr::copy_nonoverlapping(part.as_ptr(), string.tail::<u8>().add(end), part.len()) };
+            unsafe {
+                ptr::copy_nonoverlapping(part.as_ptr(), string.tail::<u8>().add(end), part.len())
+            };
             end += part.len();
         }
         assert_eq!(end, length, "the parts of a string are too short");

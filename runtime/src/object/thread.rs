@@ -3,19 +3,21 @@
 use std::cell::{Cell, RefCell, UnsafeCell};
 
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
-use crate::vm::{Continuation, ErrorKind, Hook, Stack, Vm};
+use crate::vm::{Continuation, Hook, Stack, Throw, Vm};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ThreadStatus {
     /// Not started, running, resuming another, or finished.
     Ready,
     Yielded,
-    Failed(ErrorKind),
+    Failed(Throw),
 }
 
 #[repr(C)]
 pub struct Thread {
     header: Header,
+    /// Where in the stack the coroutine's function is.
+    pub(crate) body: Cell<u32>,
     pub(crate) status: Cell<ThreadStatus>,
     /// The C API's extra space, which lies just before what a `lua_State *` points to.
     pub extra_space: UnsafeCell<[u8; 8]>,
@@ -30,6 +32,8 @@ pub struct Thread {
     /// Instructions until the count hook, and the last instruction that the line hook saw.
     pub(crate) hook_countdown: Cell<u32>,
     pub(crate) hook_last_pc: Cell<usize>,
+    /// Whether a hook has yielded, and so has already seen the next instruction.
+    pub(crate) hook_yielded: Cell<bool>,
 }
 
 impl Gc<Thread> {
@@ -62,6 +66,7 @@ impl Heap {
         let stack = Stack::new(self)?;
         let thread = Thread {
             header: Header::new(Kind::Thread),
+            body: Cell::new(0),
             status: Cell::new(ThreadStatus::Ready),
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
@@ -71,7 +76,9 @@ impl Heap {
             hook: Cell::new(None),
             hook_countdown: Cell::new(0),
             hook_last_pc: Cell::new(0),
+            hook_yielded: Cell::new(false),
         };
-        self.place_owner(thread, 0).inspect_err(|_| stack.release(self))
+        self.place_owner(thread, 0)
+            .inspect_err(|_| stack.release(self))
     }
 }

@@ -60,7 +60,11 @@ impl Gc<Userdata> {
 impl Heap {
     /// A userdata of `length` uninitialised bytes. `host` is dropped when it is collected, in the
     /// middle of a collection, so its destructor must not use the state.
-    pub fn new_userdata(&mut self, length: usize, host: Option<Box<dyn Any>>) -> Result<Gc<Userdata>, OutOfMemory> {
+    pub fn new_userdata(
+        &mut self,
+        length: usize,
+        host: Option<Box<dyn Any>>,
+    ) -> Result<Gc<Userdata>, OutOfMemory> {
         let userdata = Userdata {
             header: Header::new(Kind::Userdata),
             has_finalizer: Cell::new(false),

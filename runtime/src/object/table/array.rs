@@ -102,7 +102,10 @@ impl Gc<Table> {
     /// Sets an element below the length to `nil`.
     #[inline]
     pub(super) fn remove_element(self, index: usize) {
-        if index + 1 == self.array_length() && index + usize::from(self.first.get()) > 0 && !self.has(flag::HOLES) {
+        if index + 1 == self.array_length()
+            && index + usize::from(self.first.get()) > 0
+            && !self.has(flag::HOLES)
+        {
             self.length.set(index as u32);
         } else {
             self.allow_holes();
@@ -143,14 +146,21 @@ impl Gc<Table> {
     }
 
     #[inline(never)]
-    fn set_beyond_capacity(self, heap: &mut Heap, key: i64, value: Value) -> Result<(), OutOfMemory> {
+    fn set_beyond_capacity(
+        self,
+        heap: &mut Heap,
+        key: i64,
+        value: Value,
+    ) -> Result<(), OutOfMemory> {
         let (index, length) = (self.offset_of(key), self.array_length());
         if value.is_nil() {
             return self.set_hashed(heap, key.into(), value);
         }
         if key == 0 && self.first.get() == 1 {
             self.start_at_zero(heap)?;
-        } else if index < MIN_CAPACITY || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES) {
+        } else if index < MIN_CAPACITY
+            || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES)
+        {
             self.resize_array(heap, self.capacity_for(index))?;
         } else {
             return self.set_hashed(heap, key.into(), value);
@@ -197,7 +207,11 @@ impl Gc<Table> {
     /// Makes room for the keys from 1 to `count`.
     pub fn reserve_array(self, heap: &mut Heap, count: usize) -> Result<(), OutOfMemory> {
         let capacity = count.saturating_add(1 - usize::from(self.first.get()));
-        if capacity > self.array_capacity() { self.resize_array(heap, capacity) } else { Ok(()) }
+        if capacity > self.array_capacity() {
+            self.resize_array(heap, capacity)
+        } else {
+            Ok(())
+        }
     }
 
     /// Changes the capacity. Elements beyond it are lost; keys now within it leave the hash part.
@@ -208,16 +222,27 @@ impl Gc<Table> {
         let (old, old_capacity) = (self.array.get(), self.array_capacity());
         let (old_size, size) = (array_bytes(old_capacity), array_bytes(capacity));
         let length = self.array_length().min(capacity);
-        let tag_count = if self.element.get() == MIXED { length } else { 0 };
+        let tag_count = if self.element.get() == MIXED {
+            length
+        } else {
+            0
+        };
         // SAFETY: only the initialised part is copied, and both blocks are large enough for it. An
         // inline array is too small to be regrown or freed as a block.
         let new = unsafe {
             if let Some(block) = heap.regrow_block(old as usize, old_size, size)? {
                 let new = block.cast::<u64>().as_ptr();
-                ptr::copy(new.add(old_capacity).cast::<u8>(), new.add(capacity).cast(), tag_count);
+                ptr::copy(
+                    new.add(old_capacity).cast::<u8>(),
+                    new.add(capacity).cast(),
+                    tag_count,
+                );
                 new
             } else {
-                let new = heap.allocate_block(self.erase(), size)?.cast::<u64>().as_ptr();
+                let new = heap
+                    .allocate_block(self.erase(), size)?
+                    .cast::<u64>()
+                    .as_ptr();
                 ptr::copy_nonoverlapping(old, new, length);
                 ptr::copy_nonoverlapping(self.tags(), new.add(capacity).cast(), tag_count);
                 heap.free_block(old as usize, old_size);
@@ -258,7 +283,12 @@ impl Gc<Table> {
     }
 
     /// Stores the items of a constructor from the key `start` on, `nil`s included.
-    pub fn set_list(self, heap: &mut Heap, start: usize, items: impl ExactSizeIterator<Item = Value>) -> Result<(), OutOfMemory> {
+    pub fn set_list(
+        self,
+        heap: &mut Heap,
+        start: usize,
+        items: impl ExactSizeIterator<Item = Value>,
+    ) -> Result<(), OutOfMemory> {
         self.reserve_array(heap, start + items.len() - 1)?;
         for (index, value) in (self.offset_of(start as i64)..).zip(items) {
             if !value.is_nil() {
@@ -306,7 +336,11 @@ impl Gc<Table> {
         }
         while high - low > 1 {
             let middle = low + (high - low) / 2;
-            *(if is_present(middle) { &mut low } else { &mut high }) = middle;
+            *(if is_present(middle) {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
         }
         low
     }
@@ -317,11 +351,18 @@ impl Gc<Table> {
     pub fn is_plain_sequence(self) -> bool {
         let events = Event::Index.bit() | Event::NewIndex.bit() | Event::Len.bit();
         !self.has(flag::HOLES | flag::HASHED_INTS)
-            && self.metatable().is_none_or(|metatable| metatable.shape().events.get() & events == 0)
+            && self
+                .metatable()
+                .is_none_or(|metatable| metatable.shape().events.get() & events == 0)
     }
 
     /// `table.insert` on a plain sequence, of a value that is not `nil`, at 1 to the border plus one.
-    pub fn insert_in_sequence(self, heap: &mut Heap, key: i64, value: Value) -> Result<(), OutOfMemory> {
+    pub fn insert_in_sequence(
+        self,
+        heap: &mut Heap,
+        key: i64,
+        value: Value,
+    ) -> Result<(), OutOfMemory> {
         let border = self.border();
         self.set_int(heap, border + 1, value)?;
         if key <= border {
@@ -350,7 +391,8 @@ impl Gc<Table> {
         let count = self.border() as usize;
         let skipped = 1 - usize::from(self.first.get());
         let is_uniform = self.element.get() == tag as u8
-            || self.element.get() == MIXED && (skipped..self.array_length()).all(|index| self.element_at(index).tag() == tag);
+            || self.element.get() == MIXED
+                && (skipped..self.array_length()).all(|index| self.element_at(index).tag() == tag);
         let is_whole = count + skipped == self.array_length() && is_uniform || count == 0;
         (matches!(tag, Tag::Int | Tag::Float) && is_whole)
             .then(|| ptr::slice_from_raw_parts_mut(self.array.get().wrapping_add(skipped), count))
@@ -359,7 +401,11 @@ impl Gc<Table> {
 
 impl Heap {
     /// A sequence of integers or of floats, from their payloads.
-    pub fn new_number_table(&mut self, tag: Tag, payloads: impl ExactSizeIterator<Item = u64>) -> Result<Gc<Table>, OutOfMemory> {
+    pub fn new_number_table(
+        &mut self,
+        tag: Tag,
+        payloads: impl ExactSizeIterator<Item = u64>,
+    ) -> Result<Gc<Table>, OutOfMemory> {
         assert!(matches!(tag, Tag::Int | Tag::Float));
         let table = self.new_table(payloads.len(), 0)?;
         let mut length = 0;

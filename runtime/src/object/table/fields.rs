@@ -22,7 +22,13 @@ impl Gc<Table> {
     }
 
     #[inline]
-    pub(super) fn set_short(self, heap: &mut Heap, key: Gc<Str>, value: Value, is_spelled_out: bool) -> Result<(), OutOfMemory> {
+    pub(super) fn set_short(
+        self,
+        heap: &mut Heap,
+        key: Gc<Str>,
+        value: Value,
+        is_spelled_out: bool,
+    ) -> Result<(), OutOfMemory> {
         if let Some(hash) = self.hash_part() {
             let Some(node) = hash.find_exact(key.into(), key.short_hash()) else {
                 return self.insert_hashed(heap, key.into(), value);
@@ -51,10 +57,22 @@ impl Gc<Table> {
     /// A computed key only follows a path that spelled-out keys have made, so that the shapes of a
     /// program are bounded by its text.
     #[inline(never)]
-    fn add_short(self, heap: &mut Heap, key: Gc<Str>, value: Value, is_spelled_out: bool) -> Result<(), OutOfMemory> {
+    fn add_short(
+        self,
+        heap: &mut Heap,
+        key: Gc<Str>,
+        value: Value,
+        is_spelled_out: bool,
+    ) -> Result<(), OutOfMemory> {
         let shape = self.shape();
         if shape.kind == ShapeKind::Owned {
-            if shape.count() < if is_spelled_out { MAX_OWNED_KEYS } else { MAX_OWNED_COMPUTED_KEYS } {
+            if shape.count()
+                < if is_spelled_out {
+                    MAX_OWNED_KEYS
+                } else {
+                    MAX_OWNED_COMPUTED_KEYS
+                }
+            {
                 return self.add_owned(heap, key, value);
             }
         } else if let Some(next) = heap.known_transition(shape, key) {
@@ -71,7 +89,12 @@ impl Gc<Table> {
 
     /// Moves to the shape `next`, which has one key more than the present one.
     #[inline(always)]
-    pub(crate) fn add_field(self, heap: &mut Heap, next: Gc<Shape>, value: Value) -> Result<(), OutOfMemory> {
+    pub(crate) fn add_field(
+        self,
+        heap: &mut Heap,
+        next: Gc<Shape>,
+        value: Value,
+    ) -> Result<(), OutOfMemory> {
         let slot = next.count() - 1;
         self.reserve_slot(heap, slot)?;
         self.put_new_field(heap, slot, value);
@@ -79,7 +102,12 @@ impl Gc<Table> {
         Ok(())
     }
 
-    pub(crate) fn add_owned(self, heap: &mut Heap, key: Gc<Str>, value: Value) -> Result<(), OutOfMemory> {
+    pub(crate) fn add_owned(
+        self,
+        heap: &mut Heap,
+        key: Gc<Str>,
+        value: Value,
+    ) -> Result<(), OutOfMemory> {
         let slot = self.shape().count();
         self.reserve_slot(heap, slot)?;
         self.shape().append(heap, key)?;
@@ -98,17 +126,25 @@ impl Gc<Table> {
     /// Makes room for the slot after the last.
     #[inline(always)]
     pub fn reserve_slot(self, heap: &mut Heap, slot: usize) -> Result<(), OutOfMemory> {
-        if slot < self.slot_capacity.get().into() { Ok(()) } else { self.grow_slots(heap) }
+        if slot < self.slot_capacity.get().into() {
+            Ok(())
+        } else {
+            self.grow_slots(heap)
+        }
     }
 
     #[inline(never)]
     fn grow_slots(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
         let count = self.shape().count();
         let capacity = (count * 2).clamp(4, MAX_OWNED_KEYS);
-        let slots = heap.allocate_block(self.erase(), capacity * size_of::<Slot>())?.cast::<Slot>();
+        let slots = heap
+            .allocate_block(self.erase(), capacity * size_of::<Slot>())?
+            .cast::<Slot>();
         // SAFETY: the new block is larger than the old, which nothing else refers to.
         unsafe {
-            slots.as_ptr().copy_from_nonoverlapping(self.slots.get(), count);
+            slots
+                .as_ptr()
+                .copy_from_nonoverlapping(self.slots.get(), count);
             if let Some((address, size)) = self.slots_block() {
                 heap.free_block(address, size);
             }
@@ -123,7 +159,8 @@ impl Gc<Table> {
     /// many fields and has no like, such as a library, fills quicker after this.
     pub fn own_shape(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
         if !self.is_dictionary() && !self.has(flag::WATCHED) {
-            self.shape.set(heap.new_shape(ShapeKind::Owned, Some(self.shape()))?);
+            self.shape
+                .set(heap.new_shape(ShapeKind::Owned, Some(self.shape()))?);
         }
         Ok(())
     }

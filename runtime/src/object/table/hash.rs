@@ -30,7 +30,12 @@ impl Node {
     pub(super) fn key(&self) -> Value {
         debug_assert!(!self.value.is_nil());
         // SAFETY: only a node with a `nil` value has no key, or a dead one.
-        unsafe { Value::from_parts(std::mem::transmute::<u8, Tag>(self.value.spare8.get()), self.key_bits.get()) }
+        unsafe {
+            Value::from_parts(
+                std::mem::transmute::<u8, Tag>(self.value.spare8.get()),
+                self.key_bits.get(),
+            )
+        }
     }
 
     #[inline(always)]
@@ -55,7 +60,9 @@ impl Node {
 
     #[inline(always)]
     fn link_to(&self, next: Option<&Node>) {
-        let distance = next.map_or(0, |next| (&raw const *next as isize - &raw const *self as isize) / 8);
+        let distance = next.map_or(0, |next| {
+            (&raw const *next as isize - &raw const *self as isize) / 8
+        });
         self.value.spare32.set(distance as u32);
     }
 
@@ -89,7 +96,8 @@ fn hash_of(key: Value) -> u32 {
 impl Gc<Table> {
     #[inline(always)]
     pub(crate) fn hash_part(self) -> Option<HashPart> {
-        self.is_dictionary().then(|| HashPart(self.slots.get().cast()))
+        self.is_dictionary()
+            .then(|| HashPart(self.slots.get().cast()))
     }
 }
 
@@ -106,7 +114,10 @@ impl HashPart {
         // SAFETY: the caller's promise. A node of zeros is an unused one.
         unsafe {
             let header = block.cast::<HashHeader>();
-            header.write(HashHeader { mask: nodes as u32 - 1, unused_below: Cell::new(nodes as u32) });
+            header.write(HashHeader {
+                mask: nodes as u32 - 1,
+                unused_below: Cell::new(nodes as u32),
+            });
             let first = header.add(1).cast::<Node>();
             first.write_bytes(0, nodes);
             HashPart(first)
@@ -131,7 +142,10 @@ impl HashPart {
 
     #[inline(always)]
     pub(super) fn block(self) -> (usize, usize) {
-        (self.0 as usize - size_of::<HashHeader>(), Self::bytes(self.nodes().len()))
+        (
+            self.0 as usize - size_of::<HashHeader>(),
+            Self::bytes(self.nodes().len()),
+        )
     }
 
     #[inline(always)]
@@ -160,7 +174,8 @@ impl HashPart {
         match key.as_str() {
             Some(string) if !string.is_short() => self.search(string.full_hash(), |node| {
                 // SAFETY: the tag says that the key is a live string.
-                node.value.spare8.get() == Tag::Str as u8 && string.equals(unsafe { Gc::from_address(node.key_bits.get() as usize) })
+                node.value.spare8.get() == Tag::Str as u8
+                    && string.equals(unsafe { Gc::from_address(node.key_bits.get() as usize) })
             }),
             _ if key.is_nil() => None,
             _ => self.find_exact(key, hash_of(key)),
@@ -169,14 +184,20 @@ impl HashPart {
 
     /// The index of the node that has `key`, or had it before the entry was removed.
     pub(super) fn position(self, key: Value) -> Option<usize> {
-        let is_remains = |node: &Node| node.value.spare8.get() == DEAD_KEY && node.key_bits.get() == key.bits();
-        let node = self.find(key).or_else(|| self.search(hash_of(key), is_remains).filter(|_| key.tag().is_object()))?;
+        let is_remains =
+            |node: &Node| node.value.spare8.get() == DEAD_KEY && node.key_bits.get() == key.bits();
+        let node = self.find(key).or_else(|| {
+            self.search(hash_of(key), is_remains)
+                .filter(|_| key.tag().is_object())
+        })?;
         Some((&raw const *node as usize - self.0 as usize) / size_of::<Node>())
     }
 
     fn take_unused<'a>(self) -> Option<&'a Node> {
         let cursor = &self.header().unused_below;
-        let index = self.nodes()[..cursor.get() as usize].iter().rposition(|node| node.value.spare8.get() == Tag::Nil as u8);
+        let index = self.nodes()[..cursor.get() as usize]
+            .iter()
+            .rposition(|node| node.value.spare8.get() == Tag::Nil as u8);
         cursor.set(index.unwrap_or(0) as u32);
         Some(&self.nodes()[index?])
     }

@@ -13,6 +13,7 @@ pub(crate) mod hash;
 mod rehash;
 mod traverse;
 
+pub(crate) use fields::MAX_OWNED_KEYS;
 pub use traverse::InvalidKey;
 
 use std::cell::Cell;
@@ -93,9 +94,18 @@ impl Heap {
 
     /// A table of the shared `shape`, all of whose fields are `nil`. `slots` is at least their count.
     #[inline(always)]
-    pub fn new_shaped_table(&mut self, shape: Gc<Shape>, slots: usize, elements: usize) -> Result<Gc<Table>, OutOfMemory> {
+    pub fn new_shaped_table(
+        &mut self,
+        shape: Gc<Shape>,
+        slots: usize,
+        elements: usize,
+    ) -> Result<Gc<Table>, OutOfMemory> {
         assert!(shape.count() <= slots && slots <= super::shape::MAX_SHARED_KEYS);
-        let inline_elements = if elements <= MAX_INLINE_ELEMENTS { elements } else { 0 };
+        let inline_elements = if elements <= MAX_INLINE_ELEMENTS {
+            elements
+        } else {
+            0
+        };
         let tail = slots * size_of::<Slot>() + array_bytes(inline_elements);
         let cell = self.allocate(size_of::<Table>() + tail)?.cast::<Table>();
         // SAFETY: the cell has room for the table, its slots and its inline elements.
@@ -151,7 +161,8 @@ impl Gc<Table> {
     /// Whether there is surely no metamethod for `event` on this table.
     #[inline(always)]
     pub fn lacks_metamethod(self, event: Event) -> bool {
-        self.metatable().is_none_or(|metatable| !metatable.may_have(event))
+        self.metatable()
+            .is_none_or(|metatable| !metatable.may_have(event))
     }
 
     /// Whether any of these [`flag`] bits is set.
@@ -162,7 +173,11 @@ impl Gc<Table> {
 
     #[inline(always)]
     pub(crate) fn set_flag(self, flags: u8, on: bool) {
-        self.flags.set(if on { self.flags.get() | flags } else { self.flags.get() & !flags });
+        self.flags.set(if on {
+            self.flags.get() | flags
+        } else {
+            self.flags.get() & !flags
+        });
     }
 
     /// `rawget`.
@@ -194,13 +209,17 @@ impl Gc<Table> {
     #[inline(always)]
     pub(crate) fn short_slot<'a>(self, key: Gc<Str>) -> Option<&'a Slot> {
         match self.hash_part() {
-            Some(hash) => hash.find_exact(key.into(), key.short_hash()).map(|node| &node.value),
+            Some(hash) => hash
+                .find_exact(key.into(), key.short_hash())
+                .map(|node| &node.value),
             None => self.shape().find(key).map(|slot| self.field(slot)),
         }
     }
 
     fn get_hashed(self, key: Value) -> Value {
-        self.hash_part().and_then(|hash| hash.find(key)).map_or(Value::NIL, |node| node.value.get())
+        self.hash_part()
+            .and_then(|hash| hash.find(key))
+            .map_or(Value::NIL, |node| node.value.get())
     }
 
     /// `rawset`.
@@ -209,7 +228,9 @@ impl Gc<Table> {
         Ok(match key.view() {
             View::Int(key) => self.set_int(heap, key, value),
             View::Str(key) if key.is_short() => self.set_short(heap, key, value, false),
-            View::Float(float) if let Some(key) = float_to_int(float) => self.set_int(heap, key, value),
+            View::Float(float) if let Some(key) = float_to_int(float) => {
+                self.set_int(heap, key, value)
+            }
             View::Float(float) if float.is_nan() => return Err(SetError::NanKey),
             View::Nil => return Err(SetError::NilKey),
             _ => self.set_hashed(heap, key, value),
@@ -218,7 +239,11 @@ impl Gc<Table> {
 
     /// As [`Gc::raw_set`], for a key that the program spells out, and so is likely to be a field.
     pub fn set_field(self, heap: &mut Heap, key: Gc<Str>, value: Value) -> Result<(), OutOfMemory> {
-        if key.is_short() { self.set_short(heap, key, value, true) } else { self.set_hashed(heap, key.into(), value) }
+        if key.is_short() {
+            self.set_short(heap, key, value, true)
+        } else {
+            self.set_hashed(heap, key.into(), value)
+        }
     }
 
     /// Stores under a normalised key that is neither a field nor within the array's capacity.
@@ -241,11 +266,18 @@ impl Gc<Table> {
         if value.is_nil() {
             return Ok(());
         }
-        if !self.hash_part().is_some_and(|hash| self.try_insert(heap, hash, key, value)) {
+        if !self
+            .hash_part()
+            .is_some_and(|hash| self.try_insert(heap, hash, key, value))
+        {
             self.rehash(heap, key)?;
             match (key.as_int(), self.hash_part()) {
-                (Some(key), _) if self.is_within_capacity(key) => return self.set_int(heap, key, value),
-                (_, hash) => assert!(hash.is_some_and(|hash| self.try_insert(heap, hash, key, value))),
+                (Some(key), _) if self.is_within_capacity(key) => {
+                    return self.set_int(heap, key, value);
+                }
+                (_, hash) => {
+                    assert!(hash.is_some_and(|hash| self.try_insert(heap, hash, key, value)))
+                }
             }
         }
         Ok(())
@@ -253,13 +285,18 @@ impl Gc<Table> {
 
     #[inline]
     fn try_insert(self, heap: &mut Heap, hash: hash::HashPart, key: Value, value: Value) -> bool {
-        let Some(displaced) = hash.insert(key, value) else { return false };
+        let Some(displaced) = hash.insert(key, value) else {
+            return false;
+        };
         if key.tag() == Tag::Int {
             self.set_flag(flag::HASHED_INTS, true);
         }
         if self.header.armed.get() {
             // A displaced entry may have moved to where a scan in pieces has already been.
-            for stored in [key, value].into_iter().chain(displaced.into_iter().flatten()) {
+            for stored in [key, value]
+                .into_iter()
+                .chain(displaced.into_iter().flatten())
+            {
                 heap.barrier(self, stored);
             }
         }
@@ -280,7 +317,10 @@ impl Gc<Table> {
     #[inline(always)]
     pub(crate) fn for_each_block(self, mut visit: impl FnMut(usize, usize)) {
         if self.has(flag::ARRAY_APART) {
-            visit(self.array.get() as usize, array_bytes(self.array_capacity()));
+            visit(
+                self.array.get() as usize,
+                array_bytes(self.array_capacity()),
+            );
         }
         if let Some((address, size)) = self.slots_block() {
             visit(address, size);
@@ -291,7 +331,10 @@ impl Gc<Table> {
     fn slots_block(self) -> Option<(usize, usize)> {
         self.has(flag::SLOTS_APART).then(|| match self.hash_part() {
             Some(hash) => hash.block(),
-            None => (self.slots.get() as usize, usize::from(self.slot_capacity.get()) * size_of::<Slot>()),
+            None => (
+                self.slots.get() as usize,
+                usize::from(self.slot_capacity.get()) * size_of::<Slot>(),
+            ),
         })
     }
 }

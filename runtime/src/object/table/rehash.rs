@@ -12,7 +12,9 @@ struct Census([usize; MAX_CAPACITY.ilog2() as usize + 1]);
 impl Census {
     fn add(&mut self, key: Value) {
         if let Some(key @ 1..) = key.as_int()
-            && let Some(count) = self.0.get_mut((key as u64).next_power_of_two().ilog2() as usize)
+            && let Some(count) = self
+                .0
+                .get_mut((key as u64).next_power_of_two().ilog2() as usize)
         {
             *count += 1;
         }
@@ -43,8 +45,15 @@ impl Gc<Table> {
         if capacity > self.array_capacity() {
             self.resize_array(heap, capacity)?;
             self.tidy_array();
-            if new_key.as_int().is_some_and(|key| self.is_within_capacity(key)) {
-                return if self.is_dictionary() { self.rebuild_hash(heap, capacity) } else { Ok(()) };
+            if new_key
+                .as_int()
+                .is_some_and(|key| self.is_within_capacity(key))
+            {
+                return if self.is_dictionary() {
+                    self.rebuild_hash(heap, capacity)
+                } else {
+                    Ok(())
+                };
             }
         }
         self.rebuild_hash(heap, capacity)?;
@@ -65,7 +74,8 @@ impl Gc<Table> {
         let first = usize::from(self.first.get());
         census.add(new_key);
         if self.has(flag::HOLES) {
-            for index in (0..self.array_length()).filter(|&index| !self.element_at(index).is_nil()) {
+            for index in (0..self.array_length()).filter(|&index| !self.element_at(index).is_nil())
+            {
                 census.add(((index + first) as i64).into());
             }
         } else {
@@ -78,15 +88,25 @@ impl Gc<Table> {
             self.for_each_keyed(|key, _| census.add(key));
         }
         let best = census.best_last_key() + 1 - first;
-        let is_worth_shrinking = self.has(flag::HOLES) && best * 2 <= self.array_capacity() && self.array_capacity() > 16;
-        if is_worth_shrinking { best.max(MIN_CAPACITY) } else { best.max(self.array_capacity()) }
+        let is_worth_shrinking = self.has(flag::HOLES)
+            && best * 2 <= self.array_capacity()
+            && self.array_capacity() > 16;
+        if is_worth_shrinking {
+            best.max(MIN_CAPACITY)
+        } else {
+            best.max(self.array_capacity())
+        }
     }
 
     /// Visits the entries outside the array.
     #[inline]
     fn for_each_keyed(self, mut visit: impl FnMut(Value, Value)) {
         match self.hash_part() {
-            Some(hash) => hash.nodes().iter().filter(|node| !node.value.is_nil()).for_each(|node| visit(node.key(), node.value.get())),
+            Some(hash) => hash
+                .nodes()
+                .iter()
+                .filter(|node| !node.value.is_nil())
+                .for_each(|node| visit(node.key(), node.value.get())),
             None => (0..self.shape().count())
                 .filter(|&slot| !self.field(slot).is_nil())
                 .for_each(|slot| visit(self.shape().key(slot).into(), self.field(slot).get())),

@@ -22,8 +22,15 @@ impl Gc<Table> {
     /// As [`Gc::next`]. `hint` remembers where a key was found, and so spares a look-up if it is
     /// passed back with that key. Any value of it is safe.
     #[inline(always)]
-    pub fn next_hinted(self, key: Value, hint: &mut u32) -> Result<Option<(Value, Value)>, InvalidKey> {
-        let key = key.as_float().and_then(float_to_int).map_or(key, Value::from);
+    pub fn next_hinted(
+        self,
+        key: Value,
+        hint: &mut u32,
+    ) -> Result<Option<(Value, Value)>, InvalidKey> {
+        let key = key
+            .as_float()
+            .and_then(float_to_int)
+            .map_or(key, Value::from);
         let start = match key.as_int() {
             Some(key) if self.is_within_capacity(key) => self.offset_of(key) + 1,
             _ if key.is_nil() => 0,
@@ -35,7 +42,10 @@ impl Gc<Table> {
         for index in start..self.array_length() {
             let value = self.element_at(index);
             if !value.is_nil() {
-                return Ok(Some(((index as i64 + i64::from(self.first.get())).into(), value)));
+                return Ok(Some((
+                    (index as i64 + i64::from(self.first.get())).into(),
+                    value,
+                )));
             }
         }
         Ok(self.next_keyed(0, hint))
@@ -48,7 +58,11 @@ impl Gc<Table> {
             Some(hash) => hash.position(key),
             None => {
                 let (shape, key) = (self.shape(), key.as_str()?);
-                if hint < shape.count() && shape.key(hint) == key { Some(hint) } else { shape.find(key) }
+                if hint < shape.count() && shape.key(hint) == key {
+                    Some(hint)
+                } else {
+                    shape.find(key)
+                }
             }
         }
     }
@@ -62,7 +76,8 @@ impl Gc<Table> {
                 (position, nodes[position].key(), nodes[position].value.get())
             }
             None => {
-                let slot = (start..self.shape().count()).find(|&slot| !self.field(slot).is_nil())?;
+                let slot =
+                    (start..self.shape().count()).find(|&slot| !self.field(slot).is_nil())?;
                 (slot, self.shape().key(slot).into(), self.field(slot).get())
             }
         };
@@ -79,8 +94,14 @@ impl Gc<Table> {
     /// The size of the larger part that may hold references.
     #[inline(always)]
     pub(crate) fn extent(self) -> usize {
-        let keyed = self.hash_part().map_or(self.shape().count(), |hash| hash.nodes().len());
-        keyed.max(if self.may_have_object_elements() { self.array_length() } else { 0 })
+        let keyed = self
+            .hash_part()
+            .map_or(self.shape().count(), |hash| hash.nodes().len());
+        keyed.max(if self.may_have_object_elements() {
+            self.array_length()
+        } else {
+            0
+        })
     }
 
     /// Visits the objects at these positions of both parts.
@@ -116,7 +137,9 @@ impl Gc<Table> {
         }
         let Some(hash) = self.hash_part() else {
             let fields = (0..self.shape().count()).map(|slot| self.field(slot));
-            return fields.filter(|field| !keep(Value::TRUE, field.get())).for_each(|field| field.set(Value::NIL));
+            return fields
+                .filter(|field| !keep(Value::TRUE, field.get()))
+                .for_each(|field| field.set(Value::NIL));
         };
         for node in hash.nodes() {
             if node.value.is_nil() || !keep(node.key(), node.value.get()) {

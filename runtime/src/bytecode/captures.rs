@@ -1,0 +1,104 @@
+//! Where the registers that closures capture are open, and which of them change meanwhile.
+
+use super::{OpCode, Prototype, RegisterSet};
+
+pub struct Captures {
+    /// The registers that may have an open upvalue before each instruction. Empty if none ever has.
+    open: Vec<RegisterSet>,
+}
+
+impl Captures {
+    pub fn of(proto: &Prototype) -> Self {
+        if proto
+            .protos
+            .iter()
+            .all(|nested| nested.captured_registers().is_empty())
+        {
+            return Captures { open: Vec::new() };
+        }
+        let mut open = vec![RegisterSet::EMPTY; proto.code.len()];
+        let mut pending: Vec<usize> = (0..proto.code.len())
+            .rev()
+            .filter(|&pc| proto.code[pc].op() == OpCode::Closure)
+            .collect();
+        while let Some(pc) = pending.pop() {
+            let instruction = proto.code[pc];
+            let after = match instruction.op() {
+                OpCode::Closure => open[pc] | proto.reads(pc),
+                OpCode::Jmp if instruction.a() != 0 => {
+                    open[pc] & RegisterSet::below(instruction.a() - 1)
+                }
+                _ => open[pc],
+            };
+            for next in proto.successors(pc).filter(|&next| next < proto.code.len()) {
+                if open[next] | after != open[next] {
+                    open[next] = open[next] | after;
+                    pending.push(next);
+                }
+            }
+        }
+        Captures { open }
+    }
+
+    pub fn open_before(&self, pc: usize) -> RegisterSet {
+        self.open.get(pc).copied().unwrap_or_default()
+    }
+
+    /// The registers that may be assigned while they are captured, by this function or a nested one.
+    pub fn assigned(&self, proto: &Prototype) -> RegisterSet {
+        let mut assigned = RegisterSet::EMPTY;
+        for (&open, instruction) in self.open.iter().zip(&proto.code) {
+            assigned = assigned | open & instruction.writes();
+        }
+        for nested in &proto.protos {
+            for index in nested.assigned_upvalues().iter() {
+                let upvalue = &nested.upvalues[index as usize];
+                if upvalue.in_stack {
+                    assigned = assigned | RegisterSet::of(upvalue.index.into());
+                }
+            }
+        }
+        assigned
+    }
+
+    /// Whether no register is open where a function may be called.
+    pub(super) fn stay_below_calls(&self, proto: &Prototype) -> bool {
+        self.open
+            .iter()
+            .zip(&proto.code)
+            .all(|(&open, instruction)| {
+                let first = match instruction.op() {
+                    OpCode::Call | OpCode::TailCall => instruction.a(),
+                    OpCode::NewTable | OpCode::Closure => instruction.a() + 1,
+                    OpCode::ForLoop => instruction.a() + 4,
+                    OpCode::TForCall => instruction.a() + 3,
+                    OpCode::Concat => instruction.b(),
+                    _ => return true,
+                };
+                (open & !RegisterSet::below(first)).is_empty()
+            })
+    }
+}
+
+impl Prototype {
+    /// The indices of the upvalues that this function, or one nested in it, assigns.
+    pub fn assigned_upvalues(&self) -> RegisterSet {
+        let own = self
+            .code
+            .iter()
+            .filter(|instruction| instruction.op() == OpCode::SetUpval)
+            .map(|instruction| instruction.b());
+        let inherited = self.protos.iter().flat_map(|nested| {
+            let assigned = nested
+                .assigned_upvalues()
+                .iter()
+                .map(|index| &nested.upvalues[index as usize]);
+            assigned
+                .filter(|upvalue| !upvalue.in_stack)
+                .map(|upvalue| u32::from(upvalue.index))
+        });
+        own.chain(inherited).fold(RegisterSet::EMPTY, |set, index| {
+            set | RegisterSet::of(index)
+        })
+    }
+}

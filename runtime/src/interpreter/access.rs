@@ -1,0 +1,290 @@
+//! Table accesses that missed the inline path but need no metamethod call, and their feedback.
+//!
+//! Each gives `None` or `false`, having changed no Lua value, if the generic routine must take over.
+
+use super::{FieldSite, Instr, Outcome, TableSite, seen};
+use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, flag};
+use crate::object::{Event, ShapeKind, Str, Table};
+use crate::value::{Tag, Value};
+use crate::vm::Vm;
+
+/// The bit of [`seen::TAGS`] for the array of `table`.
+#[inline(always)]
+pub(super) fn array_kind(table: Gc<Table>) -> u32 {
+    1 << (table.element.get() & 15 | table.first.get() << 4)
+}
+
+#[inline(always)]
+fn key_kind(key: Value) -> u32 {
+    match key.tag() {
+        Tag::Int => seen::MISS,
+        Tag::Str => seen::STRING_KEY,
+        _ => seen::OTHER_KEY,
+    }
+}
+
+impl Heap {
+    /// Looks `key` up from a value of `__index` on, as long as the chain is of tables.
+    #[inline(always)]
+    pub fn inherited(&self, mut class: Value, key: Gc<Str>) -> Option<Value> {
+        for _ in 0..32 {
+            let table = class.as_table()?;
+            let value = table.get_short(key);
+            let Some(metatable) = table.metatable().filter(|_| value.is_nil()) else {
+                return Some(value);
+            };
+            class = self.metamethod(metatable, Event::Index);
+            if class.is_nil() {
+                return Some(class);
+            }
+        }
+        None
+    }
+}
+
+impl FieldSite {
+    /// The value that a table which lacks the key inherits from the cached class.
+    #[inline(always)]
+    pub(super) fn cached_method(&self, table: Gc<Table>) -> Option<Value> {
+        let metatable = table
+            .metatable()
+            .filter(|_| self.lacking.get() == Some(table.shape()))?;
+        let shape = metatable.shape();
+        if self.metatable.get().is_some_and(|only| only != metatable)
+            || shape.events.get() & Event::Index.bit() == 0
+            || shape.kind == ShapeKind::Dictionary
+        {
+            return None;
+        }
+        let class = metatable
+            .field(shape.index_slot.get() as usize)
+            .get()
+            .as_table()?;
+        let is_cached =
+            Some(class) == self.class.get() && Some(class.shape()) == self.next_shape.get();
+        is_cached
+            .then(|| class.field(self.class_slot.get()).get())
+            .filter(|value| !value.is_nil())
+    }
+}
+
+#[inline(never)]
+pub(super) fn load_field(
+    vm: &mut Vm,
+    instr: &Instr,
+    site: &FieldSite,
+    receiver: Value,
+) -> Option<Value> {
+    let (metatable, shape) = (vm.metatable(receiver), receiver.as_table().map(Gc::shape));
+    let mut has_slot = false;
+    if let Some(table) = receiver.as_table() {
+        let slot = table.shape().find(site.key);
+        let value = match slot {
+            Some(slot) => table.field(slot).get(),
+            None if table.is_dictionary() => table.get_short(site.key),
+            None => Value::NIL,
+        };
+        has_slot = slot.is_some();
+        if !value.is_nil() {
+            site.note(&mut vm.heap, Tag::Table, shape, Outcome::Own, None);
+            if let Some(slot) = slot {
+                vm.heap.mark(table.shape().erase());
+                site.shape.set(shape);
+                site.slot.set(slot);
+            }
+            return Some(value);
+        }
+    }
+    let class = metatable.map_or(Value::NIL, |metatable| {
+        vm.heap.metamethod(metatable, Event::Index)
+    });
+    if class.is_nil() {
+        shape?;
+        site.note(&mut vm.heap, Tag::Table, shape, Outcome::Absent, metatable);
+        instr.note(seen::MISS);
+        return Some(Value::NIL);
+    }
+    let varies = site.note(
+        &mut vm.heap,
+        receiver.tag(),
+        shape,
+        Outcome::Delegated(class),
+        metatable,
+    );
+    let table = class.as_table()?;
+    if let Some(slot) = table
+        .shape()
+        .find(site.key)
+        .filter(|_| !has_slot && shape.is_some_and(|shape| shape.kind == ShapeKind::Shared))
+    {
+        shape
+            .into_iter()
+            .chain([table.shape()])
+            .for_each(|shape| vm.heap.mark(shape.erase()));
+        site.lacking.set(shape);
+        site.metatable.set(metatable.filter(|_| !varies));
+        site.class.set(Some(table));
+        site.next_shape.set(Some(table.shape()));
+        site.class_slot.set(slot);
+    }
+    vm.heap.inherited(class, site.key)
+}
+
+#[inline(never)]
+pub(super) fn store_field(
+    vm: &mut Vm,
+    instr: &Instr,
+    site: &FieldSite,
+    receiver: Value,
+    value: Value,
+) -> bool {
+    let (metatable, handler) = (
+        vm.metatable(receiver),
+        vm.metamethod(receiver, Event::NewIndex),
+    );
+    let (heap, shape) = (&mut vm.heap, receiver.as_table().map(Gc::shape));
+    let is_present = receiver
+        .as_table()
+        .is_some_and(|table| !table.get_short(site.key).is_nil());
+    let Some((table, before)) = receiver
+        .as_table()
+        .zip(shape)
+        .filter(|_| is_present || handler.is_nil())
+    else {
+        site.note(
+            heap,
+            receiver.tag(),
+            shape,
+            Outcome::Delegated(handler),
+            metatable,
+        );
+        return false;
+    };
+    let slot = before.find(site.key);
+    if table.set_field(heap, site.key, value).is_err() {
+        return false;
+    }
+    instr.note(if is_present { 1 } else { seen::MISS });
+    let after = table.shape();
+    heap.mark(before.erase());
+    if after != before && after.kind == ShapeKind::Shared {
+        site.note(heap, Tag::Table, shape, Outcome::Added(after), metatable);
+        heap.mark(after.erase());
+        site.lacking.set(shape);
+        site.next_shape.set(Some(after));
+    } else if slot.is_some() || before.kind == ShapeKind::Dictionary {
+        site.note(heap, Tag::Table, shape, Outcome::Own, None);
+        if let Some(slot) = slot.filter(|&slot| !table.is_watching(slot)) {
+            site.shape.set(shape);
+            site.slot.set(slot);
+        }
+    } else if value.is_nil() {
+        site.note(heap, Tag::Table, shape, Outcome::Absent, metatable);
+    } else {
+        instr.note(seen::OTHER_KEY);
+    }
+    true
+}
+
+#[inline(never)]
+pub(super) fn load_index(instr: &Instr, receiver: Value, key: Value) -> Option<Value> {
+    let table = receiver.as_table()?;
+    let value = table.raw_get(key);
+    instr.note(key_kind(key));
+    (!value.is_nil() || table.lacks_metamethod(Event::Index)).then_some(value)
+}
+
+/// Stores in an array that has the element, or that it extends, without changing the array's kind.
+#[inline(always)]
+pub(super) fn store_element(
+    heap: &mut Heap,
+    instr: &Instr,
+    table: Gc<Table>,
+    key: i64,
+    value: Value,
+) -> bool {
+    let (index, length) = (table.offset_of(key), table.array_length());
+    if value.is_nil() {
+        return false;
+    }
+    if index < length {
+        if !((!table.has(flag::HOLES) || table.lacks_metamethod(Event::NewIndex))
+            && table.try_write(index, value))
+        {
+            return false;
+        }
+        instr.note(array_kind(table));
+    } else {
+        let has_room = index == length && index < table.array_capacity() && length != 0;
+        if !(has_room && table.lacks_metamethod(Event::NewIndex) && table.try_write(index, value)) {
+            return false;
+        }
+        table.length.set(length as u32 + 1);
+        instr.note(array_kind(table) | seen::APPEND);
+    }
+    heap.barrier(table, value);
+    true
+}
+
+#[inline(never)]
+pub(super) fn store_index(
+    heap: &mut Heap,
+    instr: &Instr,
+    receiver: Value,
+    key: Value,
+    value: Value,
+) -> bool {
+    let Some(table) = receiver.as_table() else {
+        return false;
+    };
+    if !table.lacks_metamethod(Event::NewIndex) && table.raw_get(key).is_nil() {
+        return false;
+    }
+    let length = table.array_length();
+    if table.raw_set(heap, key, value).is_err() {
+        return false;
+    }
+    let has_appended = table.array_length() == length + 1
+        && key
+            .as_int()
+            .is_some_and(|key| table.offset_of(key) == length);
+    instr.note(if has_appended {
+        array_kind(table) | seen::APPEND
+    } else {
+        key_kind(key)
+    });
+    true
+}
+
+impl TableSite {
+    #[inline(always)]
+    pub(super) fn new_table(&self, heap: &mut Heap) -> Result<Gc<Table>, OutOfMemory> {
+        if self.watches_left.get() > 0 {
+            return self.new_watched_table(heap);
+        }
+        heap.new_shaped_table(self.shape, self.slots.get(), self.elements.get())
+    }
+
+    #[inline(never)]
+    fn new_watched_table(&self, heap: &mut Heap) -> Result<Gc<Table>, OutOfMemory> {
+        if let (Some(latest), cycle) = self.latest.get()
+            && cycle == heap.cycle
+        {
+            let (slots, elements) = (latest.shape().count(), latest.array_length());
+            if slots <= MAX_INLINE_SLOTS {
+                self.slots.set(self.slots.get().max(slots));
+            }
+            if !self.has_list
+                && elements <= MAX_INLINE_ELEMENTS / 2
+                && elements > self.elements.get()
+            {
+                self.elements.set(elements.next_power_of_two().max(4));
+            }
+        }
+        let table = heap.new_shaped_table(self.shape, self.slots.get(), self.elements.get())?;
+        self.latest.set((Some(table), heap.cycle));
+        self.watches_left.set(self.watches_left.get() - 1);
+        Ok(table)
+    }
+}

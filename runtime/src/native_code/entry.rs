@@ -1,0 +1,203 @@
+//! Going from the interpreter into native code.
+
+use std::any::Any;
+
+use super::EntryPoint;
+use crate::heap::Gc;
+use crate::interpreter::Instr;
+use crate::object::Proto;
+use crate::value::Slot;
+use crate::vm::driver::Step;
+use crate::vm::{Throw, Vm};
+
+/// What the runtime asks of a compiler.
+pub trait Compiler: Any {
+    /// The current frame is at an entry point that has no code, and has been there another
+    /// [period](Vm::set_compiler) of times.
+    fn on_hot(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint);
+
+    /// Answers [`crate::signal::Signal::Compiled`].
+    fn install_finished(&mut self, vm: &mut Vm);
+}
+
+/// How native code ended: with `status` results from `slot` on, the slot that was called, or with
+/// [`EXITED`] or [`UNWOUND`].
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Outcome {
+    pub status: isize,
+    pub slot: *mut Slot,
+}
+
+/// The interpreter has to finish the call. A native caller may wait for that, and then go on.
+pub const EXITED: isize = -1;
+/// No native frame may go on. Each one's Lua frame is complete, so each only has to return this.
+pub const UNWOUND: isize = -2;
+
+/// Calls native code with the state, the frame's base and the number of arguments.
+pub type Trampoline =
+    unsafe extern "C" fn(vm: *mut Vm, base: *mut Slot, arguments: usize, code: usize) -> Outcome;
+
+/// How much of the machine stack native code may use, unless the host says otherwise.
+const DEFAULT_STACK_BUDGET: usize = 256 << 10;
+
+#[repr(C)]
+pub(crate) struct Backend {
+    compiler: Option<Box<dyn Compiler>>,
+    trampoline: Option<Trampoline>,
+    /// How many calls or iterations pass between two polls in the interpreter.
+    pub(crate) period: u8,
+    /// What the interpreter is to do after native code has exited or unwound.
+    pub(crate) pending: Result<Step, Throw>,
+    /// How many entries into native code are on the machine stack.
+    depth: u32,
+    stack_budget: usize,
+    pub(super) stack_limit: usize,
+}
+
+impl Default for Backend {
+    fn default() -> Self {
+        Backend {
+            compiler: None,
+            trampoline: None,
+            period: u8::MAX,
+            pending: Ok(Step::Run),
+            depth: 0,
+            stack_budget: DEFAULT_STACK_BUDGET,
+            stack_limit: 0,
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn stack_pointer() -> usize {
+    let marker = std::mem::MaybeUninit::<u8>::uninit();
+    &raw const marker as usize
+}
+
+impl Vm {
+    /// Sets the compiler, which hears of every `period`th call or iteration. To be called before
+    /// any code has run.
+    pub fn set_compiler(&mut self, compiler: Box<dyn Compiler>, period: u8) {
+        (self.backend.compiler, self.backend.period) = (Some(compiler), period.max(2));
+    }
+
+    /// # Safety
+    /// The function stays valid for as long as any trace is installed.
+    pub unsafe fn set_trampoline(&mut self, trampoline: Trampoline) {
+        self.backend.trampoline = Some(trampoline);
+    }
+
+    /// Runs `body`, which must run no Lua code, if there is a compiler.
+    #[inline]
+    pub fn with_compiler<T>(
+        &mut self,
+        body: impl FnOnce(&mut dyn Compiler, &mut Vm) -> T,
+    ) -> Option<T> {
+        let mut compiler = self.backend.compiler.take()?;
+        let result = body(&mut *compiler, self);
+        self.backend.compiler = Some(compiler);
+        Some(result)
+    }
+
+    /// How many entries into native code are on the machine stack.
+    pub fn native_depth(&self) -> u32 {
+        self.backend.depth
+    }
+
+    /// How much of the machine stack native code may use, below the host's outermost call. Deeper
+    /// recursion still works, through the interpreter.
+    pub fn set_machine_stack_budget(&mut self, bytes: usize) {
+        self.backend.stack_budget = bytes;
+    }
+
+    #[inline(always)]
+    pub(crate) fn measure_machine_stack(&mut self) {
+        let limit = stack_pointer().saturating_sub(self.backend.stack_budget) & !0xfff;
+        if std::mem::replace(&mut self.backend.stack_limit, limit) != limit {
+            self.heap.signals.rearm(limit);
+        }
+    }
+
+    /// # Safety
+    /// `code` is installed for the frame at `base`, which is the current one.
+    #[inline(always)]
+    pub(crate) unsafe fn run_native_code(
+        &mut self,
+        code: usize,
+        base: *mut Slot,
+        arguments: usize,
+    ) -> Outcome {
+        self.backend.depth += 1;
+        // SAFETY: whoever installs code sets the trampoline first.
+        let outcome =
+            unsafe { self.backend.trampoline.unwrap_unchecked()(self, base, arguments, code) };
+        self.backend.depth -= 1;
+        outcome
+    }
+
+    fn running_proto(&self) -> Gc<Proto> {
+        self.callee()
+            .as_closure()
+            .expect("a Lua function is running")
+            .proto
+    }
+
+    fn report_heat(&mut self, entry: EntryPoint) {
+        if !self.is_hooked() {
+            let proto = self.running_proto();
+            self.with_compiler(|compiler, vm| compiler.on_hot(vm, proto, entry));
+        }
+    }
+
+    /// A function's count of calls has run out. It is then entered again.
+    pub(crate) fn on_entry(&mut self, enter: &Instr) -> Result<Step, Throw> {
+        if self.heap.signals.any() {
+            enter.b.set(1);
+            self.poll()?;
+        }
+        enter.b.set(self.backend.period);
+        if self.running_proto().entry.get() == 0 {
+            self.report_heat(EntryPoint::Function);
+        }
+        Ok(Step::Run)
+    }
+
+    /// The count of a back edge to `target` has run out.
+    pub(crate) fn on_back_edge(
+        &mut self,
+        edge: &Instr,
+        target: *const Instr,
+    ) -> Result<Step, Throw> {
+        edge.b.set(self.backend.period);
+        if self.heap.signals.any() {
+            self.poll()?;
+        }
+        self.stack.pc = target;
+        let proto = self.running_proto();
+        let pc = proto.index_of(target) as u32;
+        let find = || {
+            proto
+                .loop_entries
+                .borrow()
+                .iter()
+                .find(|entry| entry.0 == pc)
+                .map(|entry| entry.1)
+        };
+        let code = find().or_else(|| {
+            self.report_heat(EntryPoint::Loop(pc));
+            find()
+        });
+        let Some(code) = code.filter(|_| !self.is_hooked()) else {
+            return Ok(Step::Run);
+        };
+        edge.b.set(1);
+        // SAFETY: the code is installed for this instruction of this function.
+        let outcome = unsafe { self.run_native_code(code, self.stack.base, 0) };
+        debug_assert!(
+            outcome.status < 0,
+            "the trace of a loop leaves returning to the interpreter"
+        );
+        self.backend.pending
+    }
+}

@@ -1,0 +1,190 @@
+//! Checking and converting a native function's arguments, with the reference's complaints.
+
+use super::{Throw, Vm};
+use crate::heap::Gc;
+use crate::number::Number;
+use crate::object::{Event, Str, Table};
+use crate::value::{Tag, Value};
+
+impl Vm {
+    /// "bad argument #`position` to 'f' (`problem`)".
+    #[cold]
+    pub fn arg_error(&mut self, position: usize, problem: impl AsRef<[u8]>) -> Throw {
+        let problem = problem.as_ref();
+        let Some(frame) = self.frame(self.current_thread(), 0) else {
+            return self.error(
+                [
+                    format!("bad argument #{position} (").as_bytes(),
+                    problem,
+                    b")",
+                ]
+                .concat(),
+            );
+        };
+        let (kind, name) = match self.call_name(frame) {
+            Some(description) => description,
+            None => (
+                "",
+                self.global_name(self.callee())
+                    .unwrap_or_else(|| b"?".to_vec()),
+            ),
+        };
+        let position = position.wrapping_sub((kind == "method").into());
+        if position == 0 && kind == "method" {
+            return self.error([b"calling '", &*name, b"' on bad self"].concat());
+        }
+        self.error(
+            [
+                format!("bad argument #{position} to '").as_bytes(),
+                &name,
+                b"' (",
+                problem,
+                b")",
+            ]
+            .concat(),
+        )
+    }
+
+    /// "bad argument #`position` to 'f' (`expected` expected, got ...)".
+    #[cold]
+    pub fn arg_type_error(&mut self, position: usize, expected: impl AsRef<[u8]>) -> Throw {
+        let found = match self.get(position) {
+            None => b"no value",
+            Some(value) => match self.metamethod(value, Event::Name).as_str() {
+                Some(name) => name.bytes(),
+                None if value.tag() == Tag::Pointer => b"light userdata",
+                None => value.tag().name().as_bytes(),
+            },
+        };
+        self.arg_error(
+            position,
+            [expected.as_ref(), b" expected, got ", found].concat(),
+        )
+    }
+
+    #[inline(always)]
+    pub fn arg_check(
+        &mut self,
+        condition: bool,
+        position: usize,
+        problem: &str,
+    ) -> Result<(), Throw> {
+        if condition {
+            Ok(())
+        } else {
+            Err(self.arg_error(position, problem))
+        }
+    }
+
+    #[inline(always)]
+    pub fn check_any(&mut self, position: usize) -> Result<Value, Throw> {
+        self.get(position)
+            .ok_or_else(|| self.arg_error(position, "value expected"))
+    }
+
+    #[inline(always)]
+    pub fn check_int(&mut self, position: usize) -> Result<i64, Throw> {
+        self.arg(position)
+            .as_int()
+            .map_or_else(|| self.coerce_int(position), Ok)
+    }
+
+    #[inline(never)]
+    fn coerce_int(&mut self, position: usize) -> Result<i64, Throw> {
+        let number = self.check_number(position)?;
+        number
+            .to_int()
+            .ok_or_else(|| self.arg_error(position, "number has no integer representation"))
+    }
+
+    /// A number, or the one that a string spells.
+    #[inline(always)]
+    pub fn check_number(&mut self, position: usize) -> Result<Number, Throw> {
+        self.arg(position)
+            .to_number()
+            .ok_or_else(|| self.arg_type_error(position, "number"))
+    }
+
+    #[inline(always)]
+    pub fn check_float(&mut self, position: usize) -> Result<f64, Throw> {
+        self.check_number(position).map(Number::to_float)
+    }
+
+    /// A string. A number is converted, and replaced in the frame, which keeps the string alive.
+    #[inline(always)]
+    pub fn check_str(&mut self, position: usize) -> Result<Gc<Str>, Throw> {
+        self.arg(position)
+            .as_str()
+            .map_or_else(|| self.coerce_str(position), Ok)
+    }
+
+    #[inline(never)]
+    fn coerce_str(&mut self, position: usize) -> Result<Gc<Str>, Throw> {
+        let number = self
+            .arg(position)
+            .as_number()
+            .ok_or_else(|| self.arg_type_error(position, "string"))?;
+        let string = self.number_to_string(number)?;
+        self.put(position, string);
+        Ok(string)
+    }
+
+    #[inline(always)]
+    pub fn check_table(&mut self, position: usize) -> Result<Gc<Table>, Throw> {
+        self.arg(position)
+            .as_table()
+            .ok_or_else(|| self.arg_type_error(position, "table"))
+    }
+
+    #[inline]
+    pub fn check_function(&mut self, position: usize) -> Result<Value, Throw> {
+        let value = self.arg(position);
+        if value.is_function() {
+            Ok(value)
+        } else {
+            Err(self.arg_type_error(position, "function"))
+        }
+    }
+
+    #[inline(always)]
+    pub fn opt_int(&mut self, position: usize, default: i64) -> Result<i64, Throw> {
+        if self.arg(position).is_nil() {
+            Ok(default)
+        } else {
+            self.check_int(position)
+        }
+    }
+
+    #[inline]
+    pub fn opt_float(&mut self, position: usize, default: f64) -> Result<f64, Throw> {
+        if self.arg(position).is_nil() {
+            Ok(default)
+        } else {
+            self.check_float(position)
+        }
+    }
+
+    #[inline]
+    pub fn opt_str(&mut self, position: usize) -> Result<Option<Gc<Str>>, Throw> {
+        if self.arg(position).is_nil() {
+            Ok(None)
+        } else {
+            self.check_str(position).map(Some)
+        }
+    }
+
+    /// The index among `options` of a string argument.
+    pub fn check_option(
+        &mut self,
+        position: usize,
+        default: Option<&str>,
+        options: &[&str],
+    ) -> Result<usize, Throw> {
+        let name = match default {
+            Some(default) if self.arg(position).is_nil() => default.as_bytes(),
+            _ => crate::bytecode::until_nul(self.check_str(position)?.bytes()),
+        };
+        let index = options.iter().position(|option| option.as_bytes() == name);
+        index.ok_or_else(|| self.arg_error(position, [b"invalid option '", name, b"'"].concat()))
+    }
+}

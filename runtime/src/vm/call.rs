@@ -1,0 +1,332 @@
+//! Calls from the host, protected or not, and the continuations that let them be yielded across.
+
+use super::driver::Step;
+use super::link::{self, Kind, Link};
+use super::{Throw, Vm};
+use crate::value::Value;
+
+/// How deeply calls that use the machine stack may nest.
+pub const MAX_HOST_DEPTH: u32 = 200;
+
+/// Why a continuation is run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resumption {
+    /// The call has returned, or the yield was resumed. The values are on the stack.
+    Returned,
+    /// The protected call has failed, and left the error's value.
+    Failed(Throw),
+}
+
+/// Takes the place of a native function that a yield has removed from the machine stack.
+pub type ContinuationFn = fn(&mut Vm, Resumption, [usize; 2]) -> Result<usize, Throw>;
+
+#[derive(Clone, Copy)]
+pub struct Continuation {
+    pub(super) function: ContinuationFn,
+    pub(super) context: [usize; 2],
+    /// The base of the native frame, as an offset.
+    pub(super) frame: usize,
+    /// The top that the frame is to have after the call, if the number of results is fixed.
+    pub(super) top: Option<usize>,
+    pub(super) is_protected: bool,
+    pub(super) handler: Option<usize>,
+}
+
+impl Continuation {
+    pub fn new(function: ContinuationFn, context: [usize; 2]) -> Self {
+        Continuation {
+            function,
+            context,
+            frame: 0,
+            top: None,
+            is_protected: false,
+            handler: None,
+        }
+    }
+}
+
+impl Vm {
+    /// How deeply calls that use the machine stack are nested.
+    pub fn host_depth(&self) -> u32 {
+        self.depth
+    }
+
+    /// Calls the function that lies below the top `arguments` values, and replaces them all with
+    /// `results` values, or with as many as there are. The callee cannot yield.
+    #[inline]
+    pub fn call(&mut self, arguments: usize, results: Option<usize>) -> Result<(), Throw> {
+        self.call_flagged(arguments, results, 0)
+    }
+
+    #[inline]
+    pub(super) fn call_flagged(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        flags: u8,
+    ) -> Result<(), Throw> {
+        self.stack.unyieldable += 1;
+        let outcome = self.call_yieldable(arguments, results, flags);
+        self.stack.unyieldable -= 1;
+        outcome
+    }
+
+    /// Calls `function`, and gives its first result.
+    #[inline]
+    pub fn call_with(&mut self, function: Value, arguments: &[Value]) -> Result<Value, Throw> {
+        self.reserve(arguments.len() + 1)?;
+        self.stack.push(function);
+        arguments
+            .iter()
+            .for_each(|&argument| self.stack.push(argument));
+        self.call(arguments.len(), Some(1))?;
+        Ok(self.pop())
+    }
+
+    fn call_yieldable(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        flags: u8,
+    ) -> Result<(), Throw> {
+        let distance = self
+            .top()
+            .checked_sub(arguments + 1)
+            .expect("the function is on the stack");
+        self.enter_host_level()?;
+        let (base, pc) = (self.stack.offset(self.stack.base), self.stack.pc);
+        let index = self
+            .callee()
+            .as_closure()
+            .map_or(0, |closure| closure.proto.index_of(pc));
+        let flags = flags
+            | link::STOP
+            | if self.hooked_frame == Some((self.current, base)) {
+                link::HOOK
+            } else {
+                0
+            };
+        let function = self.stack.at(base + distance);
+        // SAFETY: the slot is in the current frame.
+        unsafe {
+            Link::new(Kind::Host, distance, index)
+                .with(flags)
+                .store(function)
+        };
+        let outcome = self.drive(base + distance, Step::Call(function));
+        self.depth -= 1;
+        outcome?;
+        (self.stack.base, self.stack.pc) = (self.stack.at(base), pc);
+        match results {
+            Some(count) if self.top() != distance + count => self.set_top(distance + count),
+            _ => Ok(()),
+        }
+    }
+
+    /// Counts one more use of the machine stack. On success the caller must undo it.
+    #[inline(always)]
+    pub(super) fn enter_host_level(&mut self) -> Result<(), Throw> {
+        if self.depth == 0 {
+            self.measure_machine_stack();
+        } else if self.depth + 1 >= MAX_HOST_DEPTH {
+            return Err(self.runtime_error("C stack overflow"));
+        }
+        self.depth += 1;
+        Ok(())
+    }
+
+    /// As [`Vm::call`], but the callee may yield if the caller could. Then this gives
+    /// `Err(Throw::Yield)`, and the continuation runs when the call has returned after all.
+    pub fn call_continued(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        continuation: Continuation,
+    ) -> Result<(), Throw> {
+        if !self.is_yieldable() {
+            return self.call(arguments, results);
+        }
+        let top = results.map(|count| self.top() - arguments - 1 + count);
+        self.push_continuation(Continuation {
+            top,
+            ..continuation
+        })?;
+        let (thread, count) = (self.current, self.current.continuations.borrow().len());
+        let outcome = self.call_yieldable(arguments, results, 0);
+        if outcome != Err(Throw::Yield) {
+            thread.continuations.borrow_mut().truncate(count - 1);
+        }
+        outcome
+    }
+
+    pub(super) fn push_continuation(&mut self, continuation: Continuation) -> Result<(), Throw> {
+        let frame = self.stack.offset(self.stack.base);
+        let mut continuations = self.current.continuations.borrow_mut();
+        continuations.try_reserve(1).map_err(|_| Throw::Memory)?;
+        continuations.push(Continuation {
+            frame,
+            ..continuation
+        });
+        Ok(())
+    }
+
+    /// As [`Vm::call`], but an error is caught: its value, or what the message handler at the
+    /// position `handler` makes of it, replaces the function and the arguments.
+    ///
+    /// A native function must give the kind of error to [`Vm::pass_on_abort`].
+    #[inline]
+    pub fn protected_call(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        handler: Option<usize>,
+    ) -> Result<(), Throw> {
+        self.protect(arguments + 1, handler, |vm| vm.call(arguments, results))
+    }
+
+    /// [`Vm::protected_call`] and [`Vm::call_continued`] in one. `Err(Throw::Yield)` is not caught.
+    pub fn protected_call_continued(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        handler: Option<usize>,
+        continuation: Continuation,
+    ) -> Result<(), Throw> {
+        let continuation = Continuation {
+            is_protected: true,
+            handler,
+            ..continuation
+        };
+        self.protect(arguments + 1, handler, |vm| {
+            vm.call_continued(arguments, results, continuation)
+        })
+    }
+
+    /// Runs `body` and catches its error, whose value replaces the `consumed` values that were on
+    /// top at the start, and all above them.
+    #[inline]
+    pub fn protect<T>(
+        &mut self,
+        consumed: usize,
+        handler: Option<usize>,
+        body: impl FnOnce(&mut Vm) -> Result<T, Throw>,
+    ) -> Result<T, Throw> {
+        let (thread, pc) = (self.current, self.stack.pc);
+        let base = self.stack.offset(self.stack.base);
+        let top = base
+            + self
+                .top()
+                .checked_sub(consumed)
+                .expect("the values are on the stack");
+        body(self).map_err(|kind| {
+            if kind == Throw::Yield {
+                return kind;
+            }
+            self.switch_to(thread);
+            let kind = self.recover(kind, handler.map(|position| base + position - 1), base, top);
+            self.stack.pc = pc;
+            kind
+        })
+    }
+
+    /// Runs the message handler at the offset `handler`, then drops all frames above the one at
+    /// `base`, and leaves the error's value at `top`.
+    #[cold]
+    pub(super) fn recover(
+        &mut self,
+        mut kind: Throw,
+        handler: Option<usize>,
+        base: usize,
+        top: usize,
+    ) -> Throw {
+        let mut value = self.take_error(kind);
+        if let Some(handler) = handler.filter(|_| matches!(kind, Throw::Error | Throw::Syntax)) {
+            let handler = self.stack.live_slots()[handler].get();
+            (kind, value) = self.run_handler(handler, value);
+        }
+        let level = self.stack.at(top);
+        self.stack.close_upvalues(&mut self.heap, level);
+        (self.stack.base, self.stack.top) = (self.stack.at(base), level);
+        self.stack.push(value);
+        self.stack.end_overflow(&mut self.heap);
+        self.current
+            .continuations
+            .borrow_mut()
+            .retain(|continuation| continuation.frame <= base);
+        kind
+    }
+
+    /// An error in a handler goes to that handler again, as often as calls may nest.
+    fn run_handler(&mut self, handler: Value, mut value: Value) -> (Throw, Value) {
+        for depth in self.depth..MAX_HOST_DEPTH + MAX_HOST_DEPTH / 8 {
+            if depth == MAX_HOST_DEPTH {
+                let kind = self.throw_message(Throw::Error, b"C stack overflow");
+                value = self.take_error(kind);
+            }
+            // The handler must be able to run where the error was that calls nest too deeply.
+            let lent = (self.depth + MAX_HOST_DEPTH / 8).saturating_sub(MAX_HOST_DEPTH);
+            let lent = if std::mem::replace(&mut self.is_depth_lent, true) {
+                None
+            } else {
+                Some(lent)
+            };
+            self.depth -= lent.unwrap_or(0);
+            self.cover_registers();
+            let outcome = self.call_with(handler, &[value]);
+            self.depth += lent.unwrap_or(0);
+            self.is_depth_lent = lent.is_none();
+            match outcome {
+                Ok(result) => return (Throw::Error, result),
+                Err(Throw::Error) => value = self.take_error(Throw::Error),
+                Err(kind) => return (kind, self.take_error(kind)),
+            }
+        }
+        let kind = self.throw_message(Throw::Handler, b"error in error handling");
+        (kind, self.take_error(kind))
+    }
+
+    /// Puts the top above the registers of the current frame, if it is a Lua frame.
+    pub(crate) fn cover_registers(&mut self) {
+        if let Some(closure) = self.callee().as_closure() {
+            let end = self
+                .stack
+                .base
+                .wrapping_add(closure.proto.frame_size.into());
+            self.stack.top = self.stack.top.max(end.min(self.stack.limit));
+        }
+    }
+
+    /// The body of `pcall`, and of `xpcall` if `has_handler`, once the arguments are checked.
+    ///
+    /// The VM makes such calls by itself, without the machine stack. It runs the library's function
+    /// only for odd arguments, and while a hook is set.
+    pub fn run_pcall(&mut self, has_handler: bool) -> Result<usize, Throw> {
+        fn finish(
+            vm: &mut Vm,
+            resumption: Resumption,
+            [skipped, _]: [usize; 2],
+        ) -> Result<usize, Throw> {
+            vm.insert(skipped + 1, resumption == Resumption::Returned)?;
+            Ok(vm.top() - skipped)
+        }
+        if has_handler {
+            let (function, handler) = (self.arg(1), self.arg(2));
+            self.put(1, handler);
+            self.put(2, function);
+        }
+        let context = [has_handler.into(), 0];
+        let arguments = self.top() - 1 - context[0];
+        match self.protected_call_continued(
+            arguments,
+            None,
+            has_handler.then_some(1),
+            Continuation::new(finish, context),
+        ) {
+            Ok(()) => finish(self, Resumption::Returned, context),
+            Err(Throw::Yield) => Err(Throw::Yield),
+            Err(kind) => self
+                .pass_on_abort(kind)
+                .and_then(|()| finish(self, Resumption::Failed(kind), context)),
+        }
+    }
+}

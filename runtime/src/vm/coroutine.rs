@@ -1,0 +1,236 @@
+//! Switching threads: resuming and yielding.
+
+use super::driver::Step;
+use super::link::{self, Kind, Link};
+use super::{Continuation, MAX_HOST_DEPTH, Resumption, Stack, Throw, Vm};
+use crate::heap::Gc;
+use crate::object::{Thread, ThreadStatus};
+use crate::value::Value;
+
+/// What `coroutine.status` answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CoroutineStatus {
+    Running,
+    Suspended,
+    Normal,
+    Dead,
+}
+
+/// How a resume ended, and how many values came of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resumed {
+    Yielded(usize),
+    Returned(usize),
+    /// There is one value, the error's. A native function must throw an `Abort` again.
+    Failed(Throw),
+}
+
+impl Vm {
+    /// A thread with an empty stack, and the current one's hook.
+    pub fn new_thread(&mut self) -> Result<Gc<Thread>, Throw> {
+        let thread = self.heap.new_thread(self.main.vm.get())?;
+        thread.hook.set(self.current.hook());
+        thread
+            .hook_countdown
+            .set(self.current.hook().map_or(0, |hook| hook.count));
+        // SAFETY: only the C API touches the extra space, and it is not running.
+        unsafe { *thread.extra_space.get() = *self.main.extra_space.get() };
+        Ok(thread)
+    }
+
+    /// Makes `thread` the one that the stack operations act on. Whoever switches must switch back,
+    /// and keep the thread that it leaves reachable if it runs Lua code meanwhile.
+    #[inline(always)]
+    pub fn switch_to(&mut self, thread: Gc<Thread>) {
+        if thread != self.current {
+            self.current.stack.set(self.stack);
+            self.heap.remember_thread(self.current);
+            (self.current, self.stack) = (thread, thread.stack.get());
+        }
+    }
+
+    /// Runs `body`, which runs no Lua code, on the stack of `thread`.
+    #[inline]
+    pub fn on_thread<T>(&mut self, thread: Gc<Thread>, body: impl FnOnce(&mut Vm) -> T) -> T {
+        let previous = self.current;
+        self.switch_to(thread);
+        let result = body(self);
+        self.switch_to(previous);
+        result
+    }
+
+    #[inline(always)]
+    pub(super) fn stack_of(&self, thread: Gc<Thread>) -> Stack {
+        if thread == self.current {
+            self.stack
+        } else {
+            thread.stack.get()
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_yieldable(&self) -> bool {
+        self.stack.unyieldable == 0
+    }
+
+    #[inline]
+    pub fn coroutine_status(&self, thread: Gc<Thread>) -> CoroutineStatus {
+        let stack = thread.stack.get();
+        match thread.status() {
+            _ if thread == self.current => CoroutineStatus::Running,
+            ThreadStatus::Yielded => CoroutineStatus::Suspended,
+            ThreadStatus::Failed(_) => CoroutineStatus::Dead,
+            ThreadStatus::Ready if stack.offset(stack.base) > 1 => CoroutineStatus::Normal,
+            ThreadStatus::Ready if stack.top == stack.base => CoroutineStatus::Dead,
+            ThreadStatus::Ready => CoroutineStatus::Suspended,
+        }
+    }
+
+    /// Yields the top `count` values: `return Err(vm.yield_values(count, None))`. Without a
+    /// continuation, the native function returns whatever the thread is resumed with.
+    #[inline]
+    pub fn yield_values(&mut self, count: usize, continuation: Option<Continuation>) -> Throw {
+        assert!(count <= self.top());
+        if !self.is_yieldable() {
+            return self.runtime_error(if self.current == self.main {
+                "attempt to yield from outside a coroutine"
+            } else {
+                "attempt to yield across a C-call boundary"
+            });
+        }
+        self.yield_count = count;
+        continuation
+            .and_then(|continuation| self.push_continuation(continuation).err())
+            .unwrap_or(Throw::Yield)
+    }
+
+    /// Resumes `thread` with the top `arguments` values, and replaces them with what comes back.
+    #[inline]
+    pub fn resume(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
+        let kept = self
+            .top()
+            .checked_sub(arguments)
+            .expect("the arguments are on the stack");
+        let (resumer, source) = (self.current, self.stack.top.wrapping_sub(arguments));
+        let status = self.coroutine_status(thread);
+        self.truncate(kept);
+        match status {
+            CoroutineStatus::Suspended => {}
+            CoroutineStatus::Dead => return self.refuse("cannot resume dead coroutine"),
+            _ => return self.refuse("cannot resume non-suspended coroutine"),
+        }
+        self.switch_to(thread);
+        if !self.try_reserve(arguments) {
+            self.switch_to(resumer);
+            return self.refuse("too many arguments to resume");
+        }
+        // SAFETY: the arguments are still in the resumer's stack, which has not changed.
+        (0..arguments).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
+        let resumed = self.resume_current(Some(resumer), arguments);
+        let count = match resumed {
+            Resumed::Yielded(count) | Resumed::Returned(count) => count,
+            Resumed::Failed(_) => 1,
+        };
+        self.stack.top = self.stack.top.wrapping_sub(count);
+        let source = self.stack.top;
+        self.switch_to(resumer);
+        if !self.try_reserve(count + 1) {
+            return self.refuse("too many results to resume");
+        }
+        // SAFETY: the results are still in the coroutine's stack, which has not changed.
+        (0..count).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
+        Ok(resumed)
+    }
+
+    #[cold]
+    fn refuse(&mut self, message: &str) -> Result<Resumed, Throw> {
+        self.push_bytes(message.as_bytes())
+            .map(|_| Resumed::Failed(Throw::Error))
+    }
+
+    /// Resumes the current thread, which has yielded or holds a function below the top `arguments`
+    /// values, and leaves what comes back on its top. `resumer` is kept alive meanwhile.
+    #[inline]
+    pub fn resume_current(&mut self, resumer: Option<Gc<Thread>>, arguments: usize) -> Resumed {
+        let thread = self.current;
+        if self.depth + 1 >= MAX_HOST_DEPTH {
+            self.truncate(self.top() - arguments);
+            let kind = self.throw_message(Throw::Error, b"C stack overflow");
+            let message = self.take_error(kind);
+            self.stack.push(message);
+            return Resumed::Failed(kind);
+        }
+        if self.depth == 0 {
+            self.measure_machine_stack();
+        }
+        self.depth += 1;
+        thread.resumer.set(resumer);
+        let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
+        let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
+        let step = match thread.status.replace(ThreadStatus::Ready) {
+            ThreadStatus::Yielded => self.step_after_yield(arguments),
+            _ => {
+                let distance = self
+                    .top()
+                    .checked_sub(arguments + 1)
+                    .expect("the function is on the stack");
+                let function = self.stack.base.wrapping_add(distance);
+                // SAFETY: the slot is in the current frame.
+                unsafe {
+                    Link::new(Kind::Host, distance, 0)
+                        .with(link::STOP)
+                        .store(function)
+                };
+                thread.body.set(self.stack.offset(function) as u32);
+                Step::Call(function)
+            }
+        };
+        let body = thread.body.get() as usize;
+        let outcome = self.drive(body, step);
+        self.depth -= 1;
+        self.is_in_hook = was_in_hook;
+        self.stack.unyieldable = unyieldable;
+        thread.resumer.set(None);
+        match outcome {
+            Ok(()) => {
+                self.stack.base = self.stack.at(1);
+                Resumed::Returned(self.stack.offset(self.stack.top) - body)
+            }
+            Err(Throw::Yield) => {
+                thread.status.set(ThreadStatus::Yielded);
+                Resumed::Yielded(self.yield_count)
+            }
+            Err(kind) => self.fail(kind),
+        }
+    }
+
+    /// The frames of a coroutine that fails stay, for a traceback.
+    #[cold]
+    fn fail(&mut self, kind: Throw) -> Resumed {
+        self.current.status.set(ThreadStatus::Failed(kind));
+        let value: Value = self.take_error(kind);
+        self.cover_registers();
+        self.stack.push(value);
+        Resumed::Failed(kind)
+    }
+
+    #[inline(always)]
+    fn step_after_yield(&mut self, arguments: usize) -> Step {
+        if self.callee().as_closure().is_some() {
+            // A hook yielded.
+            self.stack.top = self.stack.top.wrapping_sub(arguments);
+            return Step::Run;
+        }
+        let frame = self.stack.offset(self.stack.base);
+        if self
+            .current
+            .continuations
+            .borrow()
+            .last()
+            .is_some_and(|continuation| continuation.frame == frame)
+        {
+            return Step::Continue(Resumption::Returned);
+        }
+        Step::Return(arguments)
+    }
+}

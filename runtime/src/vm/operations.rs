@@ -1,0 +1,560 @@
+//! The meaning of Lua's operators, metamethods included.
+//!
+//! An operation is first *resolved*, without running any code, to a value or to a metamethod to
+//! call. The host makes that call on the machine stack; the interpreter pushes a frame for it, so
+//! that it can yield.
+
+use std::cmp::Ordering;
+
+use super::{Throw, Vm};
+use crate::heap::{Gc, OutOfMemory};
+use crate::number::{self, ArithError, ArithOp, Number};
+use crate::object::table::flag;
+use crate::object::{Event, Str, Table};
+use crate::value::{Tag, Value, View};
+
+/// How long a chain of `__index` or `__newindex` tables may be.
+const MAX_CHAIN: usize = 2000;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Resolved {
+    Value(Value),
+    /// A metamethod and its first two arguments.
+    Call([Value; 3]),
+    /// The same, but the opposite of its result is wanted.
+    CallNegated([Value; 3]),
+}
+
+/// Why an operation has no result. Each names the value at fault, and which operand that is, if any.
+#[derive(Clone, Copy)]
+pub(crate) enum Fault {
+    Type {
+        action: &'static str,
+        value: Value,
+        operand: Option<usize>,
+    },
+    NotAnInteger {
+        operand: usize,
+    },
+    Thrown(Throw),
+}
+
+impl From<OutOfMemory> for Fault {
+    fn from(_: OutOfMemory) -> Self {
+        Fault::Thrown(Throw::Memory)
+    }
+}
+
+#[inline(always)]
+pub(crate) fn is_text(value: Value) -> bool {
+    matches!(value.tag(), Tag::Str | Tag::Int | Tag::Float)
+}
+
+impl Vm {
+    #[inline(always)]
+    pub fn metatable(&self, value: Value) -> Option<Gc<Table>> {
+        match value.view() {
+            View::Table(table) => table.metatable(),
+            View::Userdata(userdata) => userdata.metatable(),
+            _ => self.metatables[value.tag().basic_type()],
+        }
+    }
+
+    /// The field of a value's metatable, or `nil`.
+    #[inline(always)]
+    pub fn metamethod(&self, value: Value, event: Event) -> Value {
+        self.metatable(value).map_or(Value::NIL, |metatable| {
+            self.heap.metamethod(metatable, event)
+        })
+    }
+
+    /// `debug.setmetatable`: it pays no heed to `__metatable`.
+    #[inline]
+    pub fn set_metatable(
+        &mut self,
+        value: Value,
+        metatable: Option<Gc<Table>>,
+    ) -> Result<(), Throw> {
+        let has_finalizer =
+            metatable.is_some_and(|metatable| !self.heap.metamethod(metatable, Event::Gc).is_nil());
+        match value.view() {
+            View::Table(table) => {
+                if has_finalizer && !table.has(flag::FINALIZABLE) {
+                    self.heap.register_finalizer(value)?;
+                    table.set_flag(flag::FINALIZABLE, true);
+                }
+                table.replace_metatable(&mut self.heap, metatable);
+            }
+            View::Userdata(userdata) => {
+                if has_finalizer && !userdata.has_finalizer.get() {
+                    self.heap.register_finalizer(value)?;
+                    userdata.has_finalizer.set(true);
+                }
+                userdata.metatable.set(metatable);
+                self.heap.barrier(userdata, metatable.into());
+            }
+            _ => {
+                self.metatables[value.tag().basic_type()] = metatable;
+                self.heap.invalidate_all_code();
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn resolve_index(
+        &mut self,
+        mut object: Value,
+        key: Value,
+    ) -> Result<Resolved, Fault> {
+        for step in 0..MAX_CHAIN {
+            let value = object
+                .as_table()
+                .map_or(Value::NIL, |table| table.raw_get(key));
+            if !value.is_nil() {
+                return Ok(Resolved::Value(value));
+            }
+            match self.metamethod(object, Event::Index) {
+                handler if handler.is_function() => {
+                    return Ok(Resolved::Call([handler, object, key]));
+                }
+                next if !next.is_nil() => object = next,
+                _ if object.tag() == Tag::Table => return Ok(Resolved::Value(Value::NIL)),
+                _ => {
+                    return Err(Fault::Type {
+                        action: "index",
+                        value: object,
+                        operand: (step == 0).then_some(0),
+                    });
+                }
+            }
+        }
+        Err(Fault::Thrown(
+            self.runtime_error("'__index' chain too long; possible loop"),
+        ))
+    }
+
+    /// Makes the assignment, or gives the `__newindex` function that is to.
+    #[inline]
+    pub(crate) fn resolve_assignment(
+        &mut self,
+        mut object: Value,
+        key: Value,
+        value: Value,
+        is_spelled_out: bool,
+    ) -> Result<Option<[Value; 3]>, Fault> {
+        for step in 0..MAX_CHAIN {
+            let handler = self.metamethod(object, Event::NewIndex);
+            if let Some(table) = object
+                .as_table()
+                .filter(|table| handler.is_nil() || !table.raw_get(key).is_nil())
+            {
+                match key.as_str().filter(|_| is_spelled_out) {
+                    Some(name) => table.set_field(&mut self.heap, name, value)?,
+                    None => self.raw_set(table, key, value).map_err(Fault::Thrown)?,
+                }
+                return Ok(None);
+            } else if handler.is_nil() {
+                return Err(Fault::Type {
+                    action: "index",
+                    value: object,
+                    operand: (step == 0).then_some(0),
+                });
+            } else if handler.is_function() {
+                return Ok(Some([handler, object, key]));
+            }
+            object = handler;
+        }
+        Err(Fault::Thrown(self.runtime_error(
+            "'__newindex' chain too long; possible loop",
+        )))
+    }
+
+    /// `rawset`, with Lua's errors.
+    #[inline]
+    pub fn raw_set(&mut self, table: Gc<Table>, key: Value, value: Value) -> Result<(), Throw> {
+        table
+            .raw_set(&mut self.heap, key, value)
+            .map_err(|error| self.set_error(error))
+    }
+
+    /// The call of the first operand's metamethod, or else of the second's.
+    #[inline]
+    pub(crate) fn binary_handler(&self, event: Event, a: Value, b: Value) -> Option<[Value; 3]> {
+        [a, b]
+            .into_iter()
+            .map(|operand| self.metamethod(operand, event))
+            .find(|handler| !handler.is_nil())
+            .map(|handler| [handler, a, b])
+    }
+
+    pub(crate) fn resolve_arith(
+        &mut self,
+        op: ArithOp,
+        a: Value,
+        b: Value,
+    ) -> Result<Resolved, Fault> {
+        // Strings are converted to floats, except for the bitwise operators.
+        let operand = |value: Value| match value.tag() {
+            Tag::Str if !op.is_bitwise() => value.to_float().map(Number::Float),
+            _ => value.to_number(),
+        };
+        let fault = match (operand(a), operand(b)) {
+            (Some(x), Some(y)) => match number::arith(op, x, y) {
+                Ok(result) => return Ok(Resolved::Value(result.into())),
+                Err(_) if op.is_bitwise() => Fault::NotAnInteger {
+                    operand: x.to_int().is_some().into(),
+                },
+                Err(error) => {
+                    return Err(Fault::Thrown(
+                        self.runtime_error(ArithError::message(error)),
+                    ));
+                }
+            },
+            (first, _) => {
+                let action = if op.is_bitwise() {
+                    "perform bitwise operation on"
+                } else {
+                    "perform arithmetic on"
+                };
+                Fault::Type {
+                    action,
+                    value: if first.is_some() { b } else { a },
+                    operand: Some(first.is_some().into()),
+                }
+            }
+        };
+        self.binary_handler(op.into(), a, b)
+            .map(Resolved::Call)
+            .ok_or(fault)
+    }
+
+    pub(crate) fn resolve_length(&mut self, value: Value) -> Result<Resolved, Fault> {
+        let handler = self.metamethod(value, Event::Len);
+        match value.view() {
+            View::Str(string) => Ok(Resolved::Value((string.bytes().len() as i64).into())),
+            _ if !handler.is_nil() => Ok(Resolved::Call([handler, value, value])),
+            View::Table(table) => Ok(Resolved::Value(table.border().into())),
+            _ => Err(Fault::Type {
+                action: "get length of",
+                value,
+                operand: Some(0),
+            }),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn resolve_equal(&self, a: Value, b: Value) -> Resolved {
+        let may_ask = a.tag() == b.tag() && matches!(a.tag(), Tag::Table | Tag::Userdata) && a != b;
+        let call = may_ask
+            .then(|| self.binary_handler(Event::Eq, a, b))
+            .flatten();
+        call.map_or_else(|| Resolved::Value(a.raw_equal(b).into()), Resolved::Call)
+    }
+
+    #[inline]
+    pub(crate) fn resolve_order(
+        &mut self,
+        or_equal: bool,
+        a: Value,
+        b: Value,
+    ) -> Result<Resolved, Fault> {
+        if let (Some(x), Some(y)) = (a.as_number(), b.as_number()) {
+            return Ok(Resolved::Value(
+                if or_equal {
+                    number::less_equal(x, y)
+                } else {
+                    number::less(x, y)
+                }
+                .into(),
+            ));
+        }
+        if let (Some(x), Some(y)) = (a.as_str(), b.as_str()) {
+            let order = self.collate(x, y);
+            return Ok(Resolved::Value(
+                if or_equal {
+                    order.is_le()
+                } else {
+                    order.is_lt()
+                }
+                .into(),
+            ));
+        }
+        let direct = self
+            .binary_handler(if or_equal { Event::Le } else { Event::Lt }, a, b)
+            .map(Resolved::Call);
+        let reversed = || {
+            self.binary_handler(Event::Lt, b, a)
+                .filter(|_| or_equal)
+                .map(Resolved::CallNegated)
+        };
+        direct.or_else(reversed).ok_or_else(|| {
+            let message = match (self.type_name(a), self.type_name(b)) {
+                (first, second) if first == second => {
+                    [b"attempt to compare two ", first, b" values"].concat()
+                }
+                (first, second) => [b"attempt to compare ", first, b" with ", second].concat(),
+            };
+            Fault::Thrown(self.runtime_error(message))
+        })
+    }
+
+    /// The order of two strings: by their bytes, unless [`Vm::collation`] is set.
+    #[inline]
+    pub fn collate(&self, a: Gc<Str>, b: Gc<Str>) -> Ordering {
+        match self.collation {
+            None => a.bytes().cmp(b.bytes()),
+            Some(collate) => collate(a, b),
+        }
+    }
+
+    pub fn number_to_string(&mut self, number: Number) -> Result<Gc<Str>, OutOfMemory> {
+        self.scratch.clear();
+        write_number(&mut self.scratch, number);
+        self.heap.new_string(&self.scratch)
+    }
+
+    /// Joins strings and numbers.
+    #[inline]
+    pub fn join(
+        &mut self,
+        parts: impl Iterator<Item = Value> + Clone,
+    ) -> Result<Gc<Str>, OutOfMemory> {
+        // Each number is written to the buffer after a byte that gives its length.
+        self.scratch.clear();
+        let mut length = 0usize;
+        for part in parts.clone() {
+            length = length.saturating_add(match part.as_number() {
+                Some(number) => {
+                    let start = self.scratch.len();
+                    self.scratch.push(0);
+                    write_number(&mut self.scratch, number);
+                    self.scratch[start] = (self.scratch.len() - start - 1) as u8;
+                    self.scratch[start].into()
+                }
+                None => part.as_str().map_or(0, |string| string.bytes().len()),
+            });
+        }
+        let mut numbers = &self.scratch[..];
+        let pieces = parts.map(|part| match part.as_str() {
+            Some(string) => string.bytes(),
+            None => {
+                let (piece, rest) = numbers[1..].split_at(numbers[0].into());
+                numbers = rest;
+                piece
+            }
+        });
+        self.heap.join_strings(length, pieces)
+    }
+
+    /// Concatenates the values from the position `first` to the top, from the right, until one is
+    /// left or a metamethod is needed for the last two, which are then popped.
+    pub(crate) fn resolve_concat(&mut self, first: usize) -> Result<Option<[Value; 3]>, Fault> {
+        while self.top() > first {
+            let slots = &self.stack.live_slots()[self.stack.offset(self.stack.base) + first - 1..];
+            let count = slots
+                .iter()
+                .rev()
+                .take_while(|slot| is_text(slot.get()))
+                .count();
+            if count < 2 {
+                let (a, b) = (self.arg(self.top() - 1), self.arg(self.top()));
+                let operand = slots.len() - if is_text(a) { 1 } else { 2 };
+                let fault = Fault::Type {
+                    action: "concatenate",
+                    value: slots[operand].get(),
+                    operand: Some(operand),
+                };
+                let call = self.binary_handler(Event::Concat, a, b).ok_or(fault)?;
+                self.truncate(self.top() - 2);
+                return Ok(Some(call));
+            }
+            let joined = self.join(slots[slots.len() - count..].iter().map(|slot| slot.get()))?;
+            self.truncate(self.top() - count);
+            self.stack.push(joined.into());
+        }
+        Ok(None)
+    }
+
+    /// Raises the error for a fault. `describe` may name the variable that an operand came from.
+    #[cold]
+    pub(crate) fn raise_fault(
+        &mut self,
+        fault: Fault,
+        describe: impl FnOnce(usize) -> Option<(&'static str, Vec<u8>)>,
+    ) -> Throw {
+        let variable = |operand: Option<usize>| {
+            operand
+                .and_then(describe)
+                .map_or_else(Vec::new, |(kind, name)| {
+                    [b" (", kind.as_bytes(), b" '", &name, b"')"].concat()
+                })
+        };
+        let message = match fault {
+            Fault::Thrown(kind) => return kind,
+            Fault::Type {
+                action,
+                value,
+                operand,
+            } => [
+                b"attempt to ",
+                action.as_bytes(),
+                b" a ",
+                self.type_name(value),
+                b" value",
+                &variable(operand),
+            ]
+            .concat(),
+            Fault::NotAnInteger { operand } => [
+                b"number",
+                &*variable(Some(operand)),
+                b" has no integer representation",
+            ]
+            .concat(),
+        };
+        self.runtime_error(message)
+    }
+
+    #[inline]
+    fn complete(&mut self, resolved: Result<Resolved, Fault>) -> Result<Value, Throw> {
+        match resolved.map_err(|fault| self.raise_fault(fault, |_| None))? {
+            Resolved::Value(value) => Ok(value),
+            Resolved::Call([handler, a, b]) => self.call_with(handler, &[a, b]),
+            Resolved::CallNegated([handler, a, b]) => {
+                Ok((!self.call_with(handler, &[a, b])?.is_truthy()).into())
+            }
+        }
+    }
+
+    /// `object[key]`.
+    #[inline]
+    pub fn index(&mut self, object: Value, key: Value) -> Result<Value, Throw> {
+        let resolved = self.resolve_index(object, key);
+        self.complete(resolved)
+    }
+
+    /// `object[name]`.
+    pub fn field(&mut self, object: Value, name: &[u8]) -> Result<Value, Throw> {
+        let key = self.heap.new_string(name)?;
+        self.index(object, key.into())
+    }
+
+    /// `object[key] = value`.
+    #[inline]
+    pub fn assign(&mut self, object: Value, key: Value, value: Value) -> Result<(), Throw> {
+        self.assign_key(object, key, value, false)
+    }
+
+    /// `object[name] = value`, for a name that the host spells out rather than computes.
+    pub fn assign_field(&mut self, object: Value, name: &[u8], value: Value) -> Result<(), Throw> {
+        let key = self.heap.new_string(name)?;
+        self.assign_key(object, key.into(), value, true)
+    }
+
+    #[inline]
+    fn assign_key(
+        &mut self,
+        object: Value,
+        key: Value,
+        value: Value,
+        is_spelled_out: bool,
+    ) -> Result<(), Throw> {
+        match self.resolve_assignment(object, key, value, is_spelled_out) {
+            Ok(None) => Ok(()),
+            Ok(Some([handler, object, key])) => {
+                self.call_with(handler, &[object, key, value]).map(drop)
+            }
+            Err(fault) => Err(self.raise_fault(fault, |_| None)),
+        }
+    }
+
+    /// A unary operator takes its operand twice.
+    pub fn arith(&mut self, op: ArithOp, a: Value, b: Value) -> Result<Value, Throw> {
+        let resolved = self.resolve_arith(op, a, b);
+        self.complete(resolved)
+    }
+
+    /// `#value`.
+    pub fn length(&mut self, value: Value) -> Result<Value, Throw> {
+        let resolved = self.resolve_length(value);
+        self.complete(resolved)
+    }
+
+    pub fn equal(&mut self, a: Value, b: Value) -> Result<bool, Throw> {
+        self.complete(Ok(self.resolve_equal(a, b)))
+            .map(Value::is_truthy)
+    }
+
+    #[inline]
+    pub fn less(&mut self, a: Value, b: Value) -> Result<bool, Throw> {
+        let resolved = self.resolve_order(false, a, b);
+        self.complete(resolved).map(Value::is_truthy)
+    }
+
+    pub fn less_equal(&mut self, a: Value, b: Value) -> Result<bool, Throw> {
+        let resolved = self.resolve_order(true, a, b);
+        self.complete(resolved).map(Value::is_truthy)
+    }
+
+    /// Replaces the top `count` values, one at least, with their concatenation.
+    pub fn concat(&mut self, count: usize) -> Result<(), Throw> {
+        let first = self.top() + 1 - count;
+        while let Some([handler, a, b]) = self
+            .resolve_concat(first)
+            .map_err(|fault| self.raise_fault(fault, |_| None))?
+        {
+            let result = self.call_with(handler, &[a, b])?;
+            self.push(result)?;
+        }
+        Ok(())
+    }
+
+    /// `tostring(value)`.
+    pub fn stringify(&mut self, value: Value) -> Result<Gc<Str>, Throw> {
+        let handler = self.metamethod(value, Event::ToString);
+        let value = if handler.is_nil() {
+            value
+        } else {
+            self.call_with(handler, &[value])?
+        };
+        let text = match value.view() {
+            View::Str(string) => return Ok(string),
+            _ if let Some(number) = value.as_number() => return Ok(self.number_to_string(number)?),
+            _ if !handler.is_nil() => return Err(self.error("'__tostring' must return a string")),
+            View::Nil => return Ok(self.heap.new_string(b"nil")?),
+            View::Bool(truth) => {
+                return Ok(self
+                    .heap
+                    .new_string(if truth { b"true" } else { b"false" })?);
+            }
+            _ => {
+                let name = self.metamethod(value, Event::Name).as_str();
+                let address = if address_of(value) == 0 {
+                    ": (nil)".into()
+                } else {
+                    format!(": {:#x}", address_of(value))
+                };
+                [
+                    name.map_or(value.tag().name().as_bytes(), |name| name.bytes()),
+                    address.as_bytes(),
+                ]
+                .concat()
+            }
+        };
+        Ok(self.heap.new_string(&text)?)
+    }
+}
+
+/// The address that identifies an object, as `%p` shows it.
+pub fn address_of(value: Value) -> usize {
+    value
+        .as_userdata()
+        .map_or(value.bits() as usize, |userdata| userdata.data() as usize)
+}
+
+fn write_number(out: &mut Vec<u8>, number: Number) {
+    match number {
+        Number::Int(int) => number::write_int(out, int),
+        Number::Float(float) => number::write_float(out, float),
+    }
+}

@@ -1,0 +1,210 @@
+//! Answering signals: collecting, finalizing, and calling the host's interrupt handler.
+
+use super::{Throw, Vm, link};
+use crate::heap::Roots;
+use crate::object::Event;
+use crate::object::table::flag;
+use crate::signal::Signal;
+use crate::value::{TYPE_NAMES, Value, View};
+
+/// It may stop the script by giving an error, and raise the signal again to make that stick.
+pub type InterruptHandler = fn(&mut Vm) -> Result<(), Throw>;
+/// It may look at the frames, but must run no Lua code.
+pub type Sampler = fn(&mut Vm, Activity);
+
+/// What the state was doing when a sample came due. The current frame tells a library function
+/// from interpreted code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    Interpreter,
+    NativeCode,
+    Collector,
+}
+
+impl Vm {
+    /// Answers all signals. Every live value must be below the top.
+    #[cold]
+    pub fn poll(&mut self) -> Result<(), Throw> {
+        self.sample(Activity::Interpreter);
+        self.heap.signals.take(Signal::Hook);
+        if self.heap.signals.take(Signal::Compiled) {
+            self.with_compiler(|compiler, vm| compiler.install_finished(vm));
+        }
+        self.check_interrupt()?;
+        if self.heap.signals.is_raised(Signal::Collect) {
+            self.collect_step();
+            self.stack.shrink(&mut self.heap);
+        }
+        if self.heap.signals.take(Signal::Finalize) {
+            self.run_finalizers()?;
+        }
+        Ok(())
+    }
+
+    /// For a native function that may run long. It does not collect, unless the handler does.
+    #[inline(always)]
+    pub fn check_interrupt(&mut self) -> Result<(), Throw> {
+        if self.heap.signals.take(Signal::Interrupt) {
+            self.interrupt()
+        } else {
+            Ok(())
+        }
+    }
+
+    #[cold]
+    fn interrupt(&mut self) -> Result<(), Throw> {
+        self.interrupt_handler
+            .map_or(Ok(()), |handler| handler(self))
+    }
+
+    pub(crate) fn sample(&mut self, activity: Activity) {
+        if self.heap.signals.take(Signal::Sample)
+            && let Some(sampler) = self.sampler
+        {
+            sampler(self, activity);
+        }
+    }
+
+    /// The step of the collector that is due. It neither moves the stack nor runs finalizers.
+    pub(crate) fn collect_step(&mut self) {
+        if self.heap.pacer.is_running || self.heap.is_starved() {
+            self.with_roots(|vm, roots| vm.heap.step(roots));
+        }
+        self.heap.signals.take(Signal::Collect);
+    }
+
+    fn with_roots<T>(&mut self, collect: impl FnOnce(&mut Vm, &Roots) -> T) -> T {
+        let mut values = [Value::NIL; TYPE_NAMES.len() + 4];
+        values[..4].copy_from_slice(&[
+            self.main.into(),
+            self.registry.into(),
+            self.error,
+            self.memory_message,
+        ]);
+        for (value, &metatable) in values[4..].iter_mut().zip(&self.metatables) {
+            *value = metatable.into();
+        }
+        self.current.stack.set(self.stack);
+        let result = collect(
+            self,
+            &Roots {
+                thread: self.current,
+                values: &values,
+            },
+        );
+        if !self.heap.doomed.is_empty() {
+            self.heap.signals.raise(Signal::Finalize);
+        }
+        self.sample(Activity::Collector);
+        result
+    }
+
+    /// Frees all that is unreachable, but leaves finalizers for the next poll.
+    pub fn collect_only(&mut self) {
+        self.with_roots(|vm, roots| vm.heap.collect(roots));
+    }
+
+    /// `collectgarbage("collect")`.
+    pub fn collect(&mut self) -> Result<(), Throw> {
+        self.stack.shrink(&mut self.heap);
+        self.collect_only();
+        self.run_finalizers()
+    }
+
+    /// `collectgarbage("step")`: says whether a cycle ended.
+    pub fn collect_by(&mut self, bytes: usize) -> Result<bool, Throw> {
+        let has_ended = self.with_roots(|vm, roots| vm.heap.step_by(roots, bytes));
+        self.run_finalizers().map(|()| has_ended)
+    }
+
+    /// Checks that `size` more bytes are within the memory limit, collecting if that is what it takes.
+    #[inline]
+    pub fn make_room(&mut self, size: usize) -> Result<(), Throw> {
+        if !self.heap.has_room(size) {
+            self.collect_only();
+        }
+        if self.heap.has_room(size) {
+            Ok(())
+        } else {
+            Err(Throw::Memory)
+        }
+    }
+
+    pub fn is_collector_running(&self) -> bool {
+        self.heap.pacer.is_running
+    }
+
+    pub fn set_collector_running(&mut self, is_running: bool) {
+        self.heap.pacer.is_running = is_running;
+    }
+
+    /// `collectgarbage("setpause")`.
+    pub fn set_collector_pause(&mut self, percent: u32) -> u32 {
+        std::mem::replace(&mut self.heap.pacer.pause, percent)
+    }
+
+    /// `collectgarbage("setstepmul")`.
+    pub fn set_collector_step_multiplier(&mut self, percent: u32) -> u32 {
+        std::mem::replace(&mut self.heap.pacer.step_multiplier, percent.max(40))
+    }
+
+    fn run_finalizers(&mut self) -> Result<(), Throw> {
+        if self.is_finalizing {
+            return Ok(());
+        }
+        while let Some(object) = self.heap.doomed.pop_front() {
+            if let Err(kind) = self.finalize(object) {
+                self.heap.signals.raise(Signal::Finalize);
+                return Err(kind);
+            }
+        }
+        Ok(())
+    }
+
+    fn finalize(&mut self, object: Value) -> Result<(), Throw> {
+        match object.view() {
+            View::Table(table) => table.set_flag(flag::FINALIZABLE, false),
+            View::Userdata(userdata) => userdata.has_finalizer.set(false),
+            _ => {}
+        }
+        let finalizer = self.metamethod(object, Event::Gc);
+        if !finalizer.is_function() {
+            return Ok(());
+        }
+        self.push_all(&[finalizer, object])?;
+        let was_in_hook = std::mem::replace(&mut self.is_in_hook, true);
+        self.is_finalizing = true;
+        let outcome = self.protect(2, None, |vm| vm.call_flagged(1, Some(0), link::FINALIZER));
+        self.is_finalizing = false;
+        self.is_in_hook = was_in_hook;
+        let Err(kind) = outcome else { return Ok(()) };
+        let value = self.pop();
+        if kind != Throw::Error {
+            return Err(self.throw_as(kind, value));
+        }
+        let message = value
+            .as_str()
+            .map_or(&b"no message"[..], |message| message.bytes());
+        Err(self.throw_message(
+            Throw::Finalizer,
+            &[b"error in __gc metamethod (", message, b")"].concat(),
+        ))
+    }
+
+    /// Runs every finalizer that is left, on the main thread, and ignores their errors.
+    pub fn close(&mut self) {
+        self.switch_to(self.main);
+        self.cover_registers();
+        let level = self.stack.start;
+        self.stack.close_upvalues(&mut self.heap, level);
+        // The second round is for objects that got a finalizer from a finalizer.
+        for _ in 0..2 {
+            self.heap.doom_all();
+            while let Some(object) = self.heap.doomed.pop_front() {
+                if let Err(kind) = self.finalize(object) {
+                    self.take_error(kind);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! A thread's stack of values, and the upvalues that are open in it.
+//!
+//! Every slot holds a valid value at all times, even above the top: the collector either marks a
+//! slot or clears it. So a frame need not initialise its registers.
+
+use std::ptr;
+
+use super::link::{Kind, Link};
+use super::{Throw, Vm};
+use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::interpreter::Instr;
+use crate::object::Upvalue;
+use crate::value::{Slot, Value};
+
+pub const MAX_STACK_SLOTS: usize = 1_000_000;
+/// What a stack that has overflowed gets on top, for the message handler.
+const HANDLER_SLOTS: usize = 200;
+const INITIAL_SLOTS: usize = 20;
+/// Slots beyond the limit, so that a metamethod can be called without a check.
+const SLACK: usize = 6;
+/// Shrinking leaves this much above the top, for what the frames below have already reserved.
+const KEPT_SLOTS: usize = 2048;
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct Stack {
+    pub(crate) start: *mut Slot,
+    pub(crate) limit: *mut Slot,
+    /// The first register or argument of the current frame.
+    pub(crate) base: *mut Slot,
+    /// Above the last value of a native frame. A Lua frame sets it only when it matters.
+    pub(crate) top: *mut Slot,
+    /// The instruction that the current frame is at, if it is a Lua frame.
+    pub(crate) pc: *const Instr,
+    /// The highest open upvalue.
+    pub(crate) open: Option<Gc<Upvalue>>,
+    /// How many calls on the stack cannot be yielded across. A thread that is not running has one.
+    pub(crate) unyieldable: u32,
+    /// The size that a host has been promised, which shrinking must keep.
+    pub(crate) promised: u32,
+}
+
+const fn bytes(slots: usize) -> usize {
+    (slots + SLACK) * size_of::<Slot>()
+}
+
+impl Stack {
+    pub(crate) fn new(heap: &mut Heap) -> Result<Stack, OutOfMemory> {
+        heap.charge(bytes(INITIAL_SLOTS))?;
+        let block = heap.allocator().allocate(bytes(INITIAL_SLOTS));
+        let start = block
+            .inspect_err(|_| heap.refund(bytes(INITIAL_SLOTS)))?
+            .as_ptr()
+            .cast::<Slot>();
+        // SAFETY: the block has that many slots, and zeros are `nil`.
+        unsafe {
+            start.write_bytes(0, INITIAL_SLOTS + SLACK);
+            Link::new(Kind::Bottom, 0, 0).store(start);
+        }
+        let base = start.wrapping_add(1);
+        let limit = start.wrapping_add(INITIAL_SLOTS);
+        Ok(Stack {
+            start,
+            limit,
+            base,
+            top: base,
+            pc: ptr::null(),
+            open: None,
+            unyieldable: 1,
+            promised: 0,
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn offset(&self, slot: *const Slot) -> usize {
+        (slot as usize - self.start as usize) / size_of::<Slot>()
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(&self, offset: usize) -> *mut Slot {
+        self.start.wrapping_add(offset)
+    }
+
+    fn size(&self) -> usize {
+        self.offset(self.limit)
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_room(&self, count: usize) -> bool {
+        count <= MAX_STACK_SLOTS && self.top.wrapping_add(count) <= self.limit
+    }
+
+    /// Pushes a value for which there is room, if only in the slack.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, value: Value) {
+        debug_assert!(self.top < self.limit.wrapping_add(SLACK));
+        // SAFETY: the crate's callers have made room.
+        unsafe { (*self.top).set(value) };
+        self.top = self.top.wrapping_add(1);
+    }
+
+    /// Makes room for `count` values above the top, and says whether the limit on size allows it.
+    pub(crate) fn grow(&mut self, heap: &mut Heap, count: usize) -> Result<bool, OutOfMemory> {
+        let needed = self.offset(self.top).saturating_add(count);
+        if needed > MAX_STACK_SLOTS {
+            return Ok(false);
+        }
+        self.resize(heap, (self.size() * 2).clamp(needed, MAX_STACK_SLOTS))
+            .map(|()| true)
+    }
+
+    pub(crate) fn resize(&mut self, heap: &mut Heap, size: usize) -> Result<(), OutOfMemory> {
+        let (old, old_size) = (*self, self.size());
+        heap.charge(bytes(size).saturating_sub(bytes(old_size)))?;
+        // SAFETY: the block came from this allocator, and every pointer into it is updated below.
+        let block = unsafe {
+            heap.allocator()
+                .resize(old.start.cast(), bytes(old_size), bytes(size))
+        };
+        heap.refund(bytes(size.max(old_size)) - bytes(if block.is_ok() { size } else { old_size }));
+        self.start = block?.as_ptr().cast();
+        if size > old_size {
+            // SAFETY: these are the new slots, and zeros are `nil`.
+            unsafe { self.at(old_size + SLACK).write_bytes(0, size - old_size) };
+        }
+        self.limit = self.at(size);
+        self.base = self.at(old.offset(old.base));
+        self.top = self.at(old.offset(old.top));
+        for upvalue in self.open_upvalues() {
+            upvalue
+                .location
+                .set(self.at(old.offset(upvalue.location.get())));
+        }
+        Ok(())
+    }
+
+    /// Gives back most of a stack that deep recursion has left large.
+    pub(crate) fn shrink(&mut self, heap: &mut Heap) {
+        let wanted = (self.offset(self.top) * 2 + KEPT_SLOTS).max(self.promised as usize);
+        if wanted * 2 < self.size() {
+            // Keeping the larger stack does no harm.
+            _ = self.resize(heap, wanted);
+        }
+    }
+
+    /// Takes back the handler's room once an overflow has been caught.
+    pub(crate) fn end_overflow(&mut self, heap: &mut Heap) {
+        if self.size() > MAX_STACK_SLOTS
+            && self.offset(self.top) + HANDLER_SLOTS * 2 < MAX_STACK_SLOTS
+        {
+            _ = self.resize(heap, MAX_STACK_SLOTS);
+        }
+    }
+
+    fn open_upvalues(&self) -> impl Iterator<Item = Gc<Upvalue>> + use<> {
+        std::iter::successors(self.open, |upvalue| upvalue.next_open())
+    }
+
+    /// The open upvalue of a slot, made if there is none.
+    #[inline]
+    pub(crate) fn capture(
+        &mut self,
+        heap: &mut Heap,
+        slot: *mut Slot,
+    ) -> Result<Gc<Upvalue>, OutOfMemory> {
+        let (mut above, mut below) = (None, self.open);
+        while let Some(upvalue) = below.filter(|upvalue| upvalue.location.get() >= slot) {
+            if upvalue.location.get() == slot {
+                return Ok(upvalue);
+            }
+            (above, below) = (below, upvalue.next_open());
+        }
+        let upvalue = heap.new_upvalue(Value::NIL)?;
+        upvalue.location.set(slot);
+        upvalue.set_next_open(below);
+        match above {
+            Some(above) => above.set_next_open(Some(upvalue)),
+            None => self.open = Some(upvalue),
+        }
+        Ok(upvalue)
+    }
+
+    /// Closes the upvalues of the slots from `level` up.
+    #[inline(always)]
+    pub(crate) fn close_upvalues(&mut self, heap: &mut Heap, level: *mut Slot) {
+        while let Some(upvalue) = self.open.filter(|upvalue| upvalue.location.get() >= level) {
+            self.open = upvalue.next_open();
+            upvalue.close();
+            heap.barrier(upvalue, upvalue.value());
+        }
+    }
+
+    pub(crate) fn live_slots<'a>(&self) -> &'a [Slot] {
+        // SAFETY: the top is within the stack.
+        unsafe { std::slice::from_raw_parts(self.start, self.offset(self.top)) }
+    }
+
+    pub(crate) fn trace(&self, heap: &mut Heap) {
+        self.live_slots()
+            .iter()
+            .for_each(|slot| heap.mark_value(slot.get()));
+        self.open_upvalues()
+            .for_each(|upvalue| heap.mark(upvalue.erase()));
+        // SAFETY: these slots are within the stack, and zeros are `nil`.
+        unsafe {
+            self.top
+                .write_bytes(0, self.size() + SLACK - self.offset(self.top))
+        };
+    }
+
+    /// Frees the stack. It must not be used again.
+    pub(crate) fn release(mut self, heap: &mut Heap) {
+        while let Some(upvalue) = self.open {
+            self.open = upvalue.next_open();
+            upvalue.close();
+        }
+        heap.refund(bytes(self.size()));
+        // SAFETY: the block came from this allocator.
+        unsafe { heap.allocator().free(self.start.cast(), bytes(self.size())) };
+    }
+}
+
+impl Vm {
+    #[cold]
+    pub(crate) fn grow_stack(&mut self, count: usize) -> Result<(), Throw> {
+        if self.stack.size() > MAX_STACK_SLOTS {
+            return Err(self.throw_message(Throw::Handler, b"error in error handling"));
+        }
+        if self.stack.grow(&mut self.heap, count)? {
+            return Ok(());
+        }
+        self.stack
+            .resize(&mut self.heap, MAX_STACK_SLOTS + HANDLER_SLOTS)?;
+        Err(self.runtime_error("stack overflow"))
+    }
+
+    /// As [`Vm::try_reserve`], for a host that will push without asking again, however much later.
+    pub fn promise_room(&mut self, count: usize) -> bool {
+        let has_room = self.try_reserve(count);
+        if has_room && count > KEPT_SLOTS / 2 {
+            self.stack.promised = self
+                .stack
+                .promised
+                .max((self.stack.offset(self.stack.top) + count) as u32);
+        }
+        has_room
+    }
+}

@@ -1,0 +1,113 @@
+//! Raising errors.
+
+use super::Vm;
+use crate::heap::OutOfMemory;
+use crate::object::{Event, SetError};
+use crate::value::{Tag, Value};
+
+/// Why control is leaving a function that has not returned. The VM holds the error's value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(usize)]
+pub enum Throw {
+    Error,
+    /// A chunk did not compile. Only loading reports this.
+    Syntax,
+    Memory,
+    /// An error in a finalizer.
+    Finalizer,
+    /// An error while an error was being handled.
+    Handler,
+    /// An error that Lua code cannot catch, such as a time-out. It goes back to the host.
+    Abort,
+    Yield,
+}
+
+impl From<OutOfMemory> for Throw {
+    fn from(_: OutOfMemory) -> Self {
+        Throw::Memory
+    }
+}
+
+impl Vm {
+    /// Throws a value as an error of any kind but `Yield`.
+    #[cold]
+    pub fn throw_as(&mut self, kind: Throw, value: Value) -> Throw {
+        self.error = value;
+        kind
+    }
+
+    /// `error(value, 0)`.
+    #[cold]
+    pub fn throw(&mut self, value: Value) -> Throw {
+        self.throw_as(Throw::Error, value)
+    }
+
+    /// Throws a message as it is.
+    #[cold]
+    pub fn throw_message(&mut self, kind: Throw, message: &[u8]) -> Throw {
+        match self.heap.new_string(message) {
+            Ok(message) => self.throw_as(kind, message.into()),
+            Err(OutOfMemory) if kind == Throw::Abort => self.throw_as(kind, self.memory_message),
+            Err(OutOfMemory) => Throw::Memory,
+        }
+    }
+
+    /// A native function's error: the message follows the position of its caller.
+    #[cold]
+    pub fn error(&mut self, message: impl AsRef<[u8]>) -> Throw {
+        let text = [&*self.position(1), message.as_ref()].concat();
+        self.throw_message(Throw::Error, &text)
+    }
+
+    /// An operation's error: the message follows the position of the current Lua function.
+    #[cold]
+    pub fn runtime_error(&mut self, message: impl AsRef<[u8]>) -> Throw {
+        // A function that could not be entered has no position yet.
+        let is_entering = self
+            .callee()
+            .as_closure()
+            .is_some_and(|closure| closure.proto.is_entry(self.stack.pc));
+        let frame = self.frame(self.current, is_entering.into());
+        let mut text = Vec::new();
+        if let Some(frame) = frame
+            && let Some(closure) = self.frame_function(frame).as_closure()
+        {
+            text = closure
+                .proto
+                .source
+                .source
+                .as_deref()
+                .map_or_else(|| b"?".to_vec(), crate::bytecode::chunk_id);
+            text.extend(format!(":{}: ", self.current_line(frame).map_or(-1, i64::from)).bytes());
+        }
+        text.extend_from_slice(message.as_ref());
+        self.throw_message(Throw::Error, &text)
+    }
+
+    /// The value of an error that was just caught.
+    pub fn take_error(&mut self, kind: Throw) -> Value {
+        self.searched = None;
+        let value = std::mem::replace(&mut self.error, Value::NIL);
+        if kind == Throw::Memory {
+            self.memory_message
+        } else {
+            value
+        }
+    }
+
+    /// The type's name, or the `__name` of a table's or a userdata's metatable.
+    pub fn type_name<'a>(&self, value: Value) -> &'a [u8] {
+        let name = self.metamethod(value, Event::Name).as_str();
+        let name = name.filter(|_| matches!(value.tag(), Tag::Table | Tag::Userdata));
+        name.map_or(value.tag().name().as_bytes(), |name| name.bytes())
+    }
+
+    #[cold]
+    pub fn set_error(&mut self, error: SetError) -> Throw {
+        match error {
+            SetError::NilKey => self.runtime_error("table index is nil"),
+            SetError::NanKey => self.runtime_error("table index is NaN"),
+            SetError::Memory => Throw::Memory,
+        }
+    }
+}
