@@ -75,7 +75,42 @@ pub fn write_general(out: &mut Vec<u8>, float: f64, precision: usize) {
     }
 }
 
-fn decimal_digits(buffer: &mut [u8; 20], mut value: u64) -> &[u8] {
+/// Appends a finite `magnitude`, which is not negative, as `%.{decimals}f`.
+pub fn write_fixed(out: &mut Vec<u8>, magnitude: f64, decimals: usize) {
+    let scaled = split(magnitude)
+        .zip(i32::try_from(decimals).ok())
+        .and_then(|((mantissa, top_bit), tens)| scale(mantissa, top_bit - 52, tens));
+    let Some(scaled) = scaled else {
+        return write!(out, "{magnitude:.decimals$}").expect("a vector takes any text");
+    };
+    let mut buffer = [0; 20];
+    let digits = decimal_digits(&mut buffer, scaled);
+    if digits.len() > decimals {
+        write_with_point(out, digits, digits.len() - decimals);
+    } else {
+        out.extend_from_slice(b"0.");
+        out.resize(out.len() + decimals - digits.len(), b'0');
+        out.extend_from_slice(digits);
+    }
+}
+
+/// Appends a finite `magnitude`, which is not negative, as `%.{decimals}e`, and returns the
+/// exponent that it wrote.
+pub fn write_scientific(out: &mut Vec<u8>, magnitude: f64, decimals: usize) -> i32 {
+    let mut write = |digits: &[u8], exponent| {
+        write_with_point(out, digits, 1);
+        out.resize(out.len() + decimals + 1 - digits.len(), b'0');
+        write_exponent(out, exponent);
+        exponent
+    };
+    match round_in_128_bits(magnitude, decimals + 1) {
+        Some((digits, exponent)) => write(decimal_digits(&mut [0; 20], digits), exponent),
+        None => round_any_magnitude(magnitude, decimals + 1, write),
+    }
+}
+
+/// `value` in decimal, at the end of `buffer`.
+pub fn decimal_digits(buffer: &mut [u8; 20], mut value: u64) -> &[u8] {
     let mut start = buffer.len();
     loop {
         start -= 2;
@@ -87,14 +122,19 @@ fn decimal_digits(buffer: &mut [u8; 20], mut value: u64) -> &[u8] {
     }
 }
 
+/// The 53-bit mantissa of a positive normal float, and the power of two of its top bit.
+fn split(magnitude: f64) -> Option<(u64, i32)> {
+    let bits = magnitude.to_bits();
+    let parts = (bits & ((1 << 52) - 1) | 1 << 52, (bits >> 52) as i32 - 1023);
+    magnitude.is_normal().then_some(parts)
+}
+
 /// The leading `precision` digits of a positive float, and the decimal exponent of the first.
 fn round_in_128_bits(magnitude: f64, precision: usize) -> Option<(u64, i32)> {
-    if precision > MAX_FAST_PRECISION || !magnitude.is_normal() {
+    if precision > MAX_FAST_PRECISION {
         return None;
     }
-    let bits = magnitude.to_bits();
-    let mantissa = bits & ((1 << 52) - 1) | 1 << 52;
-    let top_bit = (bits >> 52) as i32 - 1023;
+    let (mantissa, top_bit) = split(magnitude)?;
     let limit = (POWERS_OF_FIVE[precision] << precision) as u64;
     // floor(top_bit * log10(2)) is the exponent or one less, and rounding may carry into the next.
     let mut exponent = (top_bit * 78913) >> 18;
@@ -130,6 +170,17 @@ fn scale(mantissa: u64, twos: i32, tens: i32) -> Option<u64> {
 }
 
 fn write_any_magnitude(out: &mut Vec<u8>, magnitude: f64, precision: usize) {
+    round_any_magnitude(magnitude, precision, |digits, exponent| {
+        lay_out(out, digits, exponent, precision)
+    });
+}
+
+/// Hands `then` the leading `precision` digits, less some zeros, and the exponent of the first.
+fn round_any_magnitude<T>(
+    magnitude: f64,
+    precision: usize,
+    then: impl FnOnce(&[u8], i32) -> T,
+) -> T {
     /// No float has more significant digits than this.
     const MAX_DIGITS: usize = 767;
     let mut buffer = [0; MAX_DIGITS + ".e-324".len()];
@@ -151,7 +202,7 @@ fn write_any_magnitude(out: &mut Vec<u8>, magnitude: f64, precision: usize) {
         .take_while(|byte| byte.is_ascii_digit())
         .fold(0, |sum, byte| sum * 10 + i32::from(byte - b'0'));
     let exponent = if negative { -exponent } else { exponent };
-    lay_out(out, &buffer[digits], exponent, precision);
+    then(&buffer[digits], exponent)
 }
 
 /// Writes `d.ddd * 10^exponent` in the notation that `%g` picks, without trailing zeros.
@@ -167,12 +218,17 @@ fn lay_out(out: &mut Vec<u8>, mut digits: &[u8], exponent: i32, precision: usize
         write_with_point(out, digits, distance + 1);
     } else {
         write_with_point(out, digits, 1);
-        out.extend_from_slice(if exponent < 0 { b"e-" } else { b"e+" });
-        if distance >= 100 {
-            out.push(b'0' + (distance / 100) as u8);
-        }
-        out.extend_from_slice(&DIGIT_PAIRS[distance % 100]);
+        write_exponent(out, exponent);
     }
+}
+
+fn write_exponent(out: &mut Vec<u8>, exponent: i32) {
+    out.extend_from_slice(if exponent < 0 { b"e-" } else { b"e+" });
+    let distance = exponent.unsigned_abs() as usize;
+    if distance >= 100 {
+        out.push(b'0' + (distance / 100) as u8);
+    }
+    out.extend_from_slice(&DIGIT_PAIRS[distance % 100]);
 }
 
 fn write_with_point(out: &mut Vec<u8>, digits: &[u8], whole: usize) {

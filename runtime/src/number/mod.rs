@@ -4,6 +4,7 @@
 
 mod arith;
 mod compare;
+mod exponent;
 mod format;
 mod parse;
 pub mod random;
@@ -13,7 +14,10 @@ pub use arith::{
     shift_left, shift_right,
 };
 pub use compare::{equal, less, less_equal};
-pub use format::{write_float, write_general, write_int};
+pub use exponent::{join_exponent, split_exponent};
+pub use format::{
+    decimal_digits, write_fixed, write_float, write_general, write_int, write_scientific,
+};
 pub use parse::parse;
 pub use random::{Random, in_range};
 
