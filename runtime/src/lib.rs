@@ -10,6 +10,7 @@ pub mod native_code;
 pub mod number;
 pub mod object;
 pub mod signal;
+pub mod stdlib;
 pub mod syntax;
 pub mod value;
 pub mod vm;

@@ -98,16 +98,7 @@ impl<'src> Lexer<'src> {
         if self.next_byte() != Some(b'}') {
             return Err(Error::CodePointNotClosed);
         }
-        let continuation = |bits: u32| 0x80 | (bits & 0x3f) as u8;
-        Ok(match char::from_u32(code) {
-            Some(scalar) => self
-                .buffer
-                .try_extend(scalar.encode_utf8(&mut [0; 4]).as_bytes()),
-            // Lua encodes surrogates too.
-            None => self
-                .buffer
-                .try_extend(&[0xed, continuation(code >> 6), continuation(code)]),
-        }?)
+        Ok(self.buffer.try_extend(encode_utf8(code, &mut [0; 4]))?)
     }
 
     fn skip_spaces(&mut self) -> Result<()> {
@@ -184,4 +175,14 @@ impl<'src> Lexer<'src> {
 
 fn without_first_line_break(contents: &[u8]) -> &[u8] {
     contents.strip_prefix(b"\n").unwrap_or(contents)
+}
+
+/// A code point in UTF-8. Lua encodes surrogates too.
+pub(crate) fn encode_utf8(code: u32, buffer: &mut [u8; 4]) -> &[u8] {
+    if let Some(scalar) = char::from_u32(code) {
+        return scalar.encode_utf8(buffer).as_bytes();
+    }
+    let continuation = |bits: u32| 0x80 | (bits & 0x3f) as u8;
+    *buffer = [0xed, continuation(code >> 6), continuation(code), 0];
+    &buffer[..3]
 }

@@ -1,0 +1,287 @@
+//! Matching a compiled pattern against a subject, by backtracking.
+
+use std::ops::Range;
+
+use super::{Error, Item, MAX_CAPTURES, Op, Pattern};
+
+/// The most repetitions that may have another length left to try. Each takes a machine frame.
+const MAX_DEPTH: u32 = 200;
+/// About how many bytes and items are looked at between polls.
+const POLL_INTERVAL: isize = 1 << 16;
+
+/// Asked now and then, during a long match, whether to go on.
+pub trait Poll {
+    fn may_continue(&mut self) -> bool;
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Capture {
+    Text(Range<usize>),
+    /// An offset into the subject, from zero.
+    Position(usize),
+}
+
+/// The state of a search, and the captures of its latest match.
+pub struct Matcher<'a> {
+    pattern: &'a Pattern,
+    subject: &'a [u8],
+    /// The start and the end of each capture.
+    bounds: [usize; 2 * MAX_CAPTURES],
+    fuel: isize,
+    depth: u32,
+    /// Once set, every attempt fails at once.
+    error: Option<Error>,
+}
+
+impl<'a> Matcher<'a> {
+    #[inline(always)]
+    pub fn new(pattern: &'a Pattern, subject: &'a [u8]) -> Self {
+        Matcher {
+            pattern,
+            subject,
+            bounds: [0; _],
+            fuel: POLL_INTERVAL,
+            depth: 0,
+            error: None,
+        }
+    }
+
+    /// The first match at `start`, or later unless `is_anchored`. An anchored search must not
+    /// start beyond the end of the subject.
+    #[inline]
+    pub fn find(
+        &mut self,
+        start: usize,
+        is_anchored: bool,
+        poll: &mut impl Poll,
+    ) -> Result<Option<Range<usize>>, Error> {
+        let found = if is_anchored {
+            self.match_at(start, poll)
+        } else {
+            self.search(start, poll)
+        };
+        self.error.map_or(Ok(found), Err)
+    }
+
+    /// The first match from `last_end` on that does not end there too, or the very first match.
+    #[inline]
+    pub fn find_next(
+        &mut self,
+        last_end: Option<usize>,
+        poll: &mut impl Poll,
+    ) -> Result<Option<Range<usize>>, Error> {
+        match self.find(last_end.unwrap_or(0), false, poll)? {
+            Some(found) if Some(found.end) == last_end => self.find(found.end + 1, false, poll),
+            other => Ok(other),
+        }
+    }
+
+    #[inline]
+    pub fn capture_count(&self) -> usize {
+        self.pattern.capture_count
+    }
+
+    /// A capture of the latest match, which is `whole`. If the pattern has none, the first is `whole`.
+    #[inline]
+    pub fn capture(&self, index: usize, whole: &Range<usize>) -> Result<Capture, Error> {
+        if index >= self.capture_count() {
+            return if index == 0 {
+                Ok(Capture::Text(whole.clone()))
+            } else {
+                Err(Error::CaptureIndex(index as u8 + 1))
+            };
+        }
+        if self.pattern.unfinished >> index & 1 != 0 {
+            return Err(Error::UnfinishedCapture);
+        }
+        let text = self.captured(index);
+        Ok(if self.pattern.positions >> index & 1 != 0 {
+            Capture::Position(text.start)
+        } else {
+            Capture::Text(text)
+        })
+    }
+
+    #[inline]
+    fn captured(&self, index: usize) -> Range<usize> {
+        self.bounds[2 * index]..self.bounds[2 * index + 1]
+    }
+
+    #[inline]
+    fn match_at(&mut self, start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
+        if self
+            .subject
+            .get(start)
+            .is_some_and(|&byte| !self.pattern.first.contains(byte))
+        {
+            return None;
+        }
+        Some(start..self.run(&self.pattern.items, start, poll)?)
+    }
+
+    #[inline]
+    fn search(&mut self, mut start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
+        let (pattern, subject) = (self.pattern, self.subject);
+        while start <= subject.len() {
+            let candidate = pattern
+                .first_scan
+                .find(subject, start, |byte| pattern.first.contains(byte));
+            self.spend(candidate - start + pattern.items.len() + 1, poll)?;
+            if let Some(end) = self.run(&pattern.items, candidate, poll) {
+                return Some(candidate..end);
+            }
+            start = candidate + 1;
+            if let Some(index) = pattern.leading_run {
+                let set = &pattern.items[index].set;
+                start += subject[candidate..]
+                    .iter()
+                    .take_while(|&&byte| set.contains(byte))
+                    .count();
+            }
+        }
+        None
+    }
+
+    /// Matches `items` at `at`, and answers where they end.
+    fn run(&mut self, mut items: &[Item], mut at: usize, poll: &mut impl Poll) -> Option<usize> {
+        let subject = self.subject;
+        while let Some(item) = items.split_off_first() {
+            let is_member =
+                |at: usize| subject.get(at).is_some_and(|&byte| item.set.contains(byte));
+            let may_follow = |at: usize| {
+                subject
+                    .get(at)
+                    .is_none_or(|&byte| item.follow.contains(byte))
+            };
+            match item.op {
+                Op::One => at = is_member(at).then_some(at + 1)?,
+                Op::Mark(bound) => self.bounds[usize::from(bound) % (2 * MAX_CAPTURES)] = at,
+                Op::End => return (at == subject.len()).then_some(at),
+                Op::Optional if !is_member(at) => {}
+                Op::Optional if items.is_empty() || !may_follow(at) => at += 1,
+                Op::Optional => {
+                    if let end @ Some(_) = self.attempt(items, at + 1, poll)? {
+                        return end;
+                    }
+                }
+                Op::Possessive { least } => at = self.longest_run(item, at, least, poll)?,
+                Op::Longest { least } => {
+                    let longest = self.longest_run(item, at, least, poll)?;
+                    at += usize::from(least);
+                    for next in (at + 1..longest + 1).rev().filter(|&next| may_follow(next)) {
+                        if let end @ Some(_) = self.attempt(items, next, poll)? {
+                            return end;
+                        }
+                    }
+                }
+                Op::Shortest => loop {
+                    let next = item.scan.find(subject, at, |byte| {
+                        item.follow.contains(byte) || !item.set.contains(byte)
+                    });
+                    self.fuel -= (next - at) as isize;
+                    at = next;
+                    if !is_member(at) {
+                        break;
+                    }
+                    if let end @ Some(_) = self.attempt(items, at, poll)? {
+                        return end;
+                    }
+                    at += 1;
+                },
+                Op::Frontier => {
+                    let is_inside =
+                        |at: usize| item.set.contains(subject.get(at).copied().unwrap_or(0));
+                    if is_inside(at.wrapping_sub(1)) || !is_inside(at) {
+                        return None;
+                    }
+                }
+                Op::Balanced { close } if is_member(at) => at = self.balanced(at, close, poll)?,
+                Op::Balanced { .. } => return None,
+                Op::Again(index) => {
+                    let text = &subject[self.captured(index.into())];
+                    self.spend(text.len(), poll)?;
+                    at = subject[at..].starts_with(text).then_some(at + text.len())?;
+                }
+                Op::Flaw(error) => return self.fail(error),
+            }
+        }
+        Some(at)
+    }
+
+    /// Tries one of a repetition's lengths. The outer `None` says to try no more.
+    #[inline(always)]
+    fn attempt(
+        &mut self,
+        items: &[Item],
+        at: usize,
+        poll: &mut impl Poll,
+    ) -> Option<Option<usize>> {
+        if self.depth == MAX_DEPTH {
+            return self.fail(Error::TooComplex);
+        }
+        self.spend(items.len(), poll)?;
+        self.depth += 1;
+        let end = self.run(items, at, poll);
+        self.depth -= 1;
+        self.error.is_none().then_some(end)
+    }
+
+    /// Where the run of the item's bytes from `at` ends, if it has `least` of them.
+    #[inline(always)]
+    fn longest_run(
+        &mut self,
+        item: &Item,
+        at: usize,
+        least: u8,
+        poll: &mut impl Poll,
+    ) -> Option<usize> {
+        let end = item
+            .scan
+            .find(self.subject, at, |byte| !item.set.contains(byte));
+        self.spend(end - at, poll)?;
+        (end - at >= least.into()).then_some(end)
+    }
+
+    /// The position after the `close` that balances the byte at `at`.
+    fn balanced(&mut self, at: usize, close: u8, poll: &mut impl Poll) -> Option<usize> {
+        let (open, inside) = (self.subject[at], &self.subject[at + 1..]);
+        let mut nested = 0isize;
+        let length = inside.iter().position(|&byte| {
+            nested += if byte == close {
+                -1
+            } else {
+                isize::from(byte == open)
+            };
+            nested < 0
+        });
+        self.spend(length.unwrap_or(inside.len()), poll)?;
+        Some(at + length? + 2)
+    }
+
+    #[inline(always)]
+    fn spend(&mut self, work: usize, poll: &mut impl Poll) -> Option<()> {
+        self.fuel -= work as isize;
+        if self.fuel >= 0 {
+            Some(())
+        } else {
+            self.refuel(poll)
+        }
+    }
+
+    #[cold]
+    fn refuel(&mut self, poll: &mut impl Poll) -> Option<()> {
+        if self.error.is_some() || !poll.may_continue() {
+            return self.fail(Error::Interrupted);
+        }
+        self.fuel = POLL_INTERVAL;
+        Some(())
+    }
+
+    /// Ends the search. Emptying the tank spares its loop a test for errors.
+    #[cold]
+    fn fail<T>(&mut self, error: Error) -> Option<T> {
+        self.error.get_or_insert(error);
+        self.fuel = -1;
+        None
+    }
+}
