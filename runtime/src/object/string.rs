@@ -25,6 +25,11 @@ impl Gc<Str> {
         unsafe { slice::from_raw_parts(self.tail(), self.length) }
     }
 
+    pub fn bytes_with_nul<'a>(self) -> &'a [u8] {
+        // SAFETY: a zero follows the bytes.
+        unsafe { slice::from_raw_parts(self.tail(), self.length + 1) }
+    }
+
     #[inline(always)]
     pub fn is_short(self) -> bool {
         self.header.kind == Kind::ShortStr

@@ -31,18 +31,15 @@ impl Vm {
         };
         let position = position.wrapping_sub((kind == "method").into());
         if position == 0 && kind == "method" {
-            return self.error([b"calling '", &*name, b"' on bad self"].concat());
+            return self.error_of(&[b"calling '", &name, b"' on bad self (", problem, b")"]);
         }
-        self.error(
-            [
-                format!("bad argument #{position} to '").as_bytes(),
-                &name,
-                b"' (",
-                problem,
-                b")",
-            ]
-            .concat(),
-        )
+        self.error_of(&[
+            format!("bad argument #{position} to '").as_bytes(),
+            &name,
+            b"' (",
+            problem,
+            b")",
+        ])
     }
 
     /// "bad argument #`position` to 'f' (`expected` expected, got ...)".
@@ -134,6 +131,17 @@ impl Vm {
         self.arg(position)
             .as_table()
             .ok_or_else(|| self.arg_type_error(position, "table"))
+    }
+
+    /// A table, or `nil` for none.
+    #[inline(always)]
+    pub fn check_metatable(&mut self, position: usize) -> Result<Option<Gc<Table>>, Throw> {
+        let value = self
+            .get(position)
+            .filter(|value| matches!(value.tag(), Tag::Nil | Tag::Table));
+        value
+            .map(Value::as_table)
+            .ok_or_else(|| self.arg_error(position, "nil or table expected"))
     }
 
     #[inline]

@@ -264,8 +264,7 @@ impl Vm {
     /// Throws the error on top again if it is of the kind that only the host may catch.
     pub fn pass_on_abort(&mut self, kind: Throw) -> Result<(), Throw> {
         if kind == Throw::Abort {
-            let value = self.pop();
-            return Err(self.throw_as(kind, value));
+            return Err(self.rethrow(kind));
         }
         Ok(())
     }

@@ -314,6 +314,20 @@ impl Vm {
         self.heap.new_string(&self.scratch)
     }
 
+    /// A string as it is, or a number as a string.
+    pub fn coerce_to_string(&mut self, value: Value) -> Result<Option<Gc<Str>>, OutOfMemory> {
+        value.as_number().map_or(Ok(value.as_str()), |number| {
+            self.number_to_string(number).map(Some)
+        })
+    }
+
+    pub fn join_bytes(&mut self, parts: &[&[u8]]) -> Result<Gc<Str>, OutOfMemory> {
+        self.heap.join_strings(
+            parts.iter().map(|part| part.len()).sum(),
+            parts.iter().copied(),
+        )
+    }
+
     /// Joins strings and numbers.
     #[inline]
     pub fn join(

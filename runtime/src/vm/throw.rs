@@ -42,10 +42,34 @@ impl Vm {
         self.throw_as(Throw::Error, value)
     }
 
+    /// Pops an error that was caught, and throws it again.
+    #[cold]
+    pub fn rethrow(&mut self, kind: Throw) -> Throw {
+        let value = self.pop();
+        self.throw_as(kind, value)
+    }
+
+    /// `error(value, level)`: a string follows the position of the function at that level.
+    #[cold]
+    pub fn throw_from_level(&mut self, level: usize, value: Value) -> Throw {
+        match value.as_str() {
+            Some(message) => {
+                self.throw_parts(Throw::Error, &[&self.position(level), message.bytes()])
+            }
+            None => self.throw(value),
+        }
+    }
+
     /// Throws a message as it is.
     #[cold]
     pub fn throw_message(&mut self, kind: Throw, message: &[u8]) -> Throw {
-        match self.heap.new_string(message) {
+        self.throw_parts(kind, &[message])
+    }
+
+    /// As [`Vm::throw_message`], for a message in parts, which may be too long to copy unchecked.
+    #[cold]
+    pub fn throw_parts(&mut self, kind: Throw, parts: &[&[u8]]) -> Throw {
+        match self.join_bytes(parts) {
             Ok(message) => self.throw_as(kind, message.into()),
             Err(OutOfMemory) if kind == Throw::Abort => self.throw_as(kind, self.memory_message),
             Err(OutOfMemory) => Throw::Memory,
@@ -55,8 +79,14 @@ impl Vm {
     /// A native function's error: the message follows the position of its caller.
     #[cold]
     pub fn error(&mut self, message: impl AsRef<[u8]>) -> Throw {
-        let text = [&*self.position(1), message.as_ref()].concat();
-        self.throw_message(Throw::Error, &text)
+        self.error_of(&[message.as_ref()])
+    }
+
+    /// As [`Vm::error`], for a message in parts.
+    #[cold]
+    pub fn error_of(&mut self, parts: &[&[u8]]) -> Throw {
+        let position = self.position(1);
+        self.throw_parts(Throw::Error, &[&[&*position], parts].concat())
     }
 
     /// An operation's error: the message follows the position of the current Lua function.
