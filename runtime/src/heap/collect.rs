@@ -11,6 +11,9 @@ const NURSERY: std::ops::RangeInclusive<usize> = 256 << 10..=4 << 20;
 const STEP_SIZE: usize = 256 << 10;
 /// A heap this small is collected in one pause.
 const SMALL_HEAP: usize = 4 << 20;
+/// Programs take a finalizer's call for the end of a cycle, after which old garbage is gone too. So
+/// the finalizers that a minor collection finds wait for a major one, unless there are this many.
+const MANY_FINALIZERS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Phase {
@@ -75,7 +78,11 @@ impl Heap {
         let floor = pacer.live_bytes.max(*NURSERY.start() * 2);
         let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
         // Old garbage must be found some time, even if nothing is promoted.
-        let is_overdue = pacer.turnover > floor.max(SMALL_HEAP).saturating_mul(32);
+        let patience = match self.doomed.is_empty() {
+            true => floor.max(SMALL_HEAP).saturating_mul(32),
+            false => floor,
+        };
+        let is_overdue = pacer.turnover > patience;
         let is_cramped =
             pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
         match self.phase {
@@ -160,6 +167,9 @@ impl Heap {
         let (before, marked_before) = (self.committed_bytes(), self.marked_bytes);
         self.collect_young(roots);
         self.space.end_minor();
+        if self.doomed.len() >= MANY_FINALIZERS {
+            self.signals.raise(Signal::Finalize);
+        }
         let after = self.committed_bytes();
         let pacer = &mut self.pacer;
         pacer.turnover += before.saturating_sub(pacer.old_bytes);
@@ -213,6 +223,9 @@ impl Heap {
             (self.pacer.live_bytes, self.pacer.old_bytes) =
                 (self.committed_bytes(), self.committed_bytes());
             self.pacer.turnover = 0;
+            if !self.doomed.is_empty() {
+                self.signals.raise(Signal::Finalize);
+            }
             self.phase = Phase::Sweeping;
         }
         if self.phase == Phase::Sweeping && self.space.sweep((*work).max(0) as usize / 1024 + 1) {
@@ -236,6 +249,7 @@ impl Heap {
         }
         self.mark_root_shapes();
         self.mark_code_roots();
+        self.mark_young_captures();
         self.mark_roots(roots);
     }
 

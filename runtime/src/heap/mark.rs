@@ -58,6 +58,19 @@ impl Heap {
         self.remember(thread.erase());
     }
 
+    /// Marks the captured variables of young threads. The reference too keeps a new open upvalue
+    /// for one cycle even if its thread is dead, and finalizers can tell.
+    pub(super) fn mark_young_captures(&mut self) {
+        for index in 0..self.owners[0].len() {
+            let object = self.owners[0][index];
+            if object.kind == Kind::Thread {
+                // SAFETY: the kind was checked.
+                let thread = unsafe { object.cast::<Thread>() };
+                thread.stack.get().mark_open_upvalues(self);
+            }
+        }
+    }
+
     /// To be called when entries have moved within `table`, which a scan in pieces would miss.
     #[inline]
     pub(crate) fn entries_moved(&mut self, table: Gc<Table>) {

@@ -71,8 +71,6 @@ pub struct Heap {
     old_finalizable: usize,
     /// Unreachable objects whose finalizers are due, in the order to run them.
     pub(crate) doomed: VecDeque<Value>,
-    /// Whether the last collection cleared an entry of a weak table.
-    pub(crate) cleared_weak: bool,
 
     /// Cells marked in this epoch.
     marked_bytes: usize,
@@ -110,7 +108,6 @@ impl Heap {
             finalizable: Vec::new(),
             old_finalizable: 0,
             doomed: VecDeque::new(),
-            cleared_weak: false,
             marked_bytes: 0,
             cell_bytes: 0,
             external_bytes: 0,

@@ -88,7 +88,6 @@ impl Heap {
                 weak.table.retain_entries(|key, value| {
                     let is_dead =
                         by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
-                    self.cleared_weak |= is_dead;
                     !is_dead
                 });
             }
@@ -98,7 +97,6 @@ impl Heap {
     /// Completes marking. An object about to be finalized leaves weak values before its finalizer
     /// runs, but weak keys only after.
     pub(super) fn finish_marking(&mut self) {
-        self.cleared_weak = false;
         self.converge();
         self.clear_weak(false);
         let first_doomed = self.doomed.len();

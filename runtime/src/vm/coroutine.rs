@@ -113,10 +113,15 @@ impl Vm {
             .expect("the arguments are on the stack");
         let (resumer, source) = (self.current, self.stack.top.wrapping_sub(arguments));
         let status = self.coroutine_status(thread);
+        // The reference takes any thread whose frame is empty for a dead one.
+        let is_empty = |stack: Stack| stack.top == stack.base;
+        let seems_dead = status != CoroutineStatus::Suspended && is_empty(self.stack_of(thread));
         self.truncate(kept);
         match status {
             CoroutineStatus::Suspended => {}
-            CoroutineStatus::Dead => return self.refuse("cannot resume dead coroutine"),
+            _ if seems_dead || status == CoroutineStatus::Dead => {
+                return self.refuse("cannot resume dead coroutine");
+            }
             _ => return self.refuse("cannot resume non-suspended coroutine"),
         }
         self.switch_to(thread);

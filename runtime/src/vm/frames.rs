@@ -15,6 +15,8 @@ pub struct Frame {
     base: u32,
     end: u32,
     pc: u32,
+    /// Whether a finalizer was called over it.
+    is_under_finalizer: bool,
 }
 
 impl Frame {
@@ -39,6 +41,7 @@ impl Vm {
             base: base as u32,
             end: stack.offset(stack.top) as u32,
             pc: 0,
+            is_under_finalizer: false,
         };
         if let Some(closure) = self.frame_function(first).as_closure() {
             first.pc = closure.proto.index_of(stack.pc) as u32;
@@ -82,6 +85,7 @@ impl Vm {
             base,
             end,
             pc: link.pc() as u32,
+            is_under_finalizer: link.has(link::FINALIZER),
         };
         if link.kind() == Kind::Call {
             caller.pc = self
@@ -115,7 +119,8 @@ impl Vm {
     /// What the caller calls the frame's function: "global", "method" or the like, and a name.
     pub fn call_name(&self, frame: Frame) -> Option<(&'static str, Vec<u8>)> {
         let link = self.origin(frame).1;
-        if link.has(link::FINALIZER) {
+        // The reference gives this name to the frame that a finalizer interrupts.
+        if frame.is_under_finalizer {
             return Some(("metamethod", b"__gc".to_vec()));
         }
         let caller = self.caller(frame).filter(|_| !link.has(link::TAIL))?;

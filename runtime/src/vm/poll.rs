@@ -35,10 +35,7 @@ impl Vm {
             self.collect_step();
             self.stack.shrink(&mut self.heap);
         }
-        if self.heap.signals.take(Signal::Finalize) {
-            self.run_finalizers()?;
-        }
-        Ok(())
+        self.run_finalizers()
     }
 
     /// For a native function that may run long. It does not collect, unless the handler does.
@@ -92,9 +89,6 @@ impl Vm {
                 values: &values,
             },
         );
-        if !self.heap.doomed.is_empty() {
-            self.heap.signals.raise(Signal::Finalize);
-        }
         self.sample(Activity::Collector);
         result
     }
@@ -148,8 +142,9 @@ impl Vm {
         std::mem::replace(&mut self.heap.pacer.step_multiplier, percent.max(40))
     }
 
+    /// Runs those that are due. Within one of them, the rest are left to the loop that called it.
     fn run_finalizers(&mut self) -> Result<(), Throw> {
-        if self.is_finalizing {
+        if !self.heap.signals.take(Signal::Finalize) || self.is_finalizing {
             return Ok(());
         }
         while let Some(object) = self.heap.doomed.pop_front() {
@@ -197,13 +192,10 @@ impl Vm {
         self.cover_registers();
         let level = self.stack.start;
         self.stack.close_upvalues(&mut self.heap, level);
-        // The second round is for objects that got a finalizer from a finalizer.
-        for _ in 0..2 {
-            self.heap.doom_all();
-            while let Some(object) = self.heap.doomed.pop_front() {
-                if let Err(kind) = self.finalize(object) {
-                    self.take_error(kind);
-                }
+        self.heap.doom_all();
+        while let Some(object) = self.heap.doomed.pop_front() {
+            if let Err(kind) = self.finalize(object) {
+                self.take_error(kind);
             }
         }
     }

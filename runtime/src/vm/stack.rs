@@ -195,12 +195,16 @@ impl Stack {
         unsafe { std::slice::from_raw_parts(self.start, self.offset(self.top)) }
     }
 
+    pub(crate) fn mark_open_upvalues(&self, heap: &mut Heap) {
+        self.open_upvalues()
+            .for_each(|upvalue| heap.mark(upvalue.erase()));
+    }
+
     pub(crate) fn trace(&self, heap: &mut Heap) {
         self.live_slots()
             .iter()
             .for_each(|slot| heap.mark_value(slot.get()));
-        self.open_upvalues()
-            .for_each(|upvalue| heap.mark(upvalue.erase()));
+        self.mark_open_upvalues(heap);
         // SAFETY: these slots are within the stack, and zeros are `nil`.
         unsafe {
             self.top

@@ -303,6 +303,15 @@ impl Gc<Table> {
         Ok(())
     }
 
+    /// Cuts an empty array that was sized by a guess down to the `count` items of its constructor.
+    /// Where some of them are `nil`, the border depends on the capacity.
+    pub(crate) fn fit_to_list(self, count: usize) {
+        if self.array_length() == 0 && count < self.array_capacity() && !self.has(flag::ARRAY_APART)
+        {
+            self.capacity.set(count as u32);
+        }
+    }
+
     /// `rawlen`.
     #[inline(always)]
     pub fn border(self) -> i64 {
