@@ -1,0 +1,26 @@
+local main, is_main = coroutine.running()
+print(is_main, coroutine.status(main), coroutine.isyieldable())
+local outer
+outer = coroutine.create(function(...)
+  print(coroutine.status(outer), select(2, coroutine.running()), coroutine.isyieldable(), ...)
+  print(coroutine.resume(outer))
+  print(coroutine.resume(main))
+  coroutine.wrap(function() print(coroutine.status(outer), coroutine.resume(outer)) end)()
+  print(coroutine.yield(1, nil))
+  return "last", nil
+end)
+print(coroutine.status(outer))
+print(coroutine.resume(outer, "a", nil))
+print(coroutine.status(outer))
+print(coroutine.resume(outer, nil, "b"))
+print(coroutine.status(outer), coroutine.resume(outer))
+
+local failing = coroutine.create(function() error({ code = 7 }) end)
+print(select(2, coroutine.resume(failing)).code, coroutine.status(failing))
+print(coroutine.resume(failing))
+
+print(pcall(coroutine.yield))
+print(pcall(coroutine.create))
+print(pcall(coroutine.resume, print))
+print(pcall(coroutine.status))
+print(pcall(coroutine.wrap, 1))

@@ -1,0 +1,11 @@
+local function call(f) local results = table.pack(f()) return table.unpack(results, 1, results.n) end
+local failing = coroutine.wrap(function() error("inner") end)
+print(pcall(call, failing))
+print(pcall(call, failing))
+print(pcall(call, coroutine.wrap(function() error(42) end)))
+print(pcall(call, coroutine.wrap(error)))
+print(coroutine.wrap(select)(2, "a", "b"))
+local echo = coroutine.wrap(coroutine.yield)
+print(echo(1, 2))
+print(echo(3, 4))
+print(pcall(echo))

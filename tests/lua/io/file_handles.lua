@@ -1,0 +1,27 @@
+local name = os.tmpname()
+local file = assert(io.open(name, "w+b"))
+print(io.type(file), io.type(io.stdin), io.type({}), getmetatable(file).__name)
+print(file:write("0123456789") == file, file:seek(), file:seek("set", 3), file:read(2))
+print(file:seek("cur", -1), file:seek("end", -2), file:read("a"))
+print(file:seek("set", -1))
+print(pcall(file.seek, file, "middle"))
+print(pcall(file.seek, file, "set", 0.5))
+print(file:setvbuf("no"), file:setvbuf("full", 100), file:setvbuf("line"), file:flush() == file)
+print(pcall(file.write, file, "written", {}))
+print(file:close(), io.type(file), file)
+print(pcall(file.close, file))
+print(pcall(file.read, {}))
+print(pcall(function() file:seek() end))
+
+print(assert(io.open(name)):write("refused"))
+print(assert(io.open(name, "a")):read("a"))
+print(io.open("no/such/file"))
+for _, mode in ipairs { "", "x", "rw", "rb+", "r+bb" } do print(mode, (pcall(io.open, name, mode))) end
+print(io.stdout:close())
+print(io.type(io.stdout))
+
+-- The collector closes, and so flushes, a file that was forgotten.
+;(function() io.open(name, "w"):write("flushed") end)()
+collectgarbage()
+print(io.open(name):read("a"))
+os.remove(name)

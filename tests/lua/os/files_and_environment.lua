@@ -1,0 +1,8 @@
+local first, second = os.tmpname(), os.tmpname()
+print(first ~= second, os.rename(first, second), (io.open(first)))
+print(os.remove(second))
+print(os.remove("no/such/file"))
+print(os.rename("no/such/file", "other"))
+print(os.getenv("NO_SUCH_VARIABLE_IS_SET"), type(os.getenv("PATH")))
+print(os.setlocale(), os.setlocale("C", "numeric"), os.setlocale(nil, "time"), os.setlocale("no-such"))
+print(pcall(os.setlocale, "C", "colour"))
