@@ -247,6 +247,9 @@ impl Heap {
         for index in 0..self.event_names.len() {
             self.mark(self.event_names[index].erase());
         }
+        for string in (*self.byte_strings).into_iter().flatten() {
+            self.mark(string.erase());
+        }
         self.mark_root_shapes();
         self.mark_code_roots();
         self.mark_young_captures();

@@ -55,6 +55,8 @@ pub struct Heap {
     pub(crate) protos: Vec<Gc<Proto>>,
     /// The names of the metamethods, by [`crate::object::Event`].
     pub(crate) event_names: Vec<Gc<Str>>,
+    /// The strings of one byte that have been made, by that byte.
+    pub(crate) byte_strings: Box<[Option<Gc<Str>>; 256]>,
 
     /// Marked objects whose references have yet to be.
     gray: Vec<Gc<Header>>,
@@ -99,6 +101,7 @@ impl Heap {
             code: Registry::default(),
             protos: Vec::new(),
             event_names: Vec::new(),
+            byte_strings: Box::new([None; _]),
             gray: Vec::new(),
             remembered: Vec::new(),
             half_scanned: Vec::new(),

@@ -115,7 +115,29 @@ fn hash_bytes(mut bytes: &[u8], seed: u64) -> u32 {
 }
 
 impl Heap {
+    #[inline]
     pub fn new_string(&mut self, bytes: &[u8]) -> Result<Gc<Str>, OutOfMemory> {
+        match *bytes {
+            [byte] => self.byte_string(byte),
+            _ => self.find_or_place_string(bytes),
+        }
+    }
+
+    /// The string of one byte. Once made it stays, since scanners ask for these all the time.
+    #[inline(always)]
+    pub fn byte_string(&mut self, byte: u8) -> Result<Gc<Str>, OutOfMemory> {
+        self.byte_strings[usize::from(byte)].map_or_else(|| self.keep_byte_string(byte), Ok)
+    }
+
+    #[cold]
+    fn keep_byte_string(&mut self, byte: u8) -> Result<Gc<Str>, OutOfMemory> {
+        let string = self.find_or_place_string(&[byte])?;
+        self.mark(string.erase());
+        self.byte_strings[usize::from(byte)] = Some(string);
+        Ok(string)
+    }
+
+    fn find_or_place_string(&mut self, bytes: &[u8]) -> Result<Gc<Str>, OutOfMemory> {
         if bytes.len() > MAX_SHORT_LENGTH {
             return self.join_long(bytes.len(), [bytes]);
         }

@@ -16,3 +16,11 @@ try(string.sub, s)
 try(string.sub, s, 1.5)
 try(string.upper, {})
 try(string.byte, ("x"):rep(2000000), 1, -1)
+
+-- A string of one byte is the same string however it was made, also across collections.
+for round = 1, 3 do
+  local seen = {}
+  for byte = 0, 255 do seen[string.char(byte)] = byte end
+  collectgarbage()
+  for byte = 0, 255 do assert(seen[("%c"):format(byte) .. ""] == byte) end
+end
