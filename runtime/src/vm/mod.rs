@@ -147,20 +147,24 @@ impl Vm {
     }
 
     /// The state's one value of a type, for the data of a library or a host. It never moves.
+    #[inline]
     pub fn extension<T: Any + Default>(&mut self) -> &mut T {
         let position = self
             .extensions
             .iter()
             .position(|entry| entry.0 == TypeId::of::<T>());
-        let index = position.unwrap_or_else(|| {
-            self.extensions
-                .push((TypeId::of::<T>(), Box::new(T::default())));
-            self.extensions.len() - 1
-        });
+        let index = position.unwrap_or_else(|| self.add_extension::<T>());
         self.extensions[index]
             .1
             .downcast_mut()
             .expect("an extension is listed under its type")
+    }
+
+    #[cold]
+    fn add_extension<T: Any + Default>(&mut self) -> usize {
+        self.extensions
+            .push((TypeId::of::<T>(), Box::new(T::default())));
+        self.extensions.len() - 1
     }
 }
 

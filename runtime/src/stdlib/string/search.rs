@@ -102,16 +102,11 @@ impl Found<'_> {
     }
 }
 
-/// The subject, the pattern, and the offset to start at unless that is beyond the end.
+/// The offset at which `find` or `match` is to start, unless that is beyond the end.
 #[inline(always)]
-fn check_search(vm: &mut Vm) -> Result<(Gc<Str>, Gc<Str>, Option<usize>), Throw> {
-    let (subject, source) = (vm.check_str(1)?, vm.check_str(2)?);
+fn check_start(vm: &mut Vm, subject: Gc<Str>) -> Result<Option<usize>, Throw> {
     let start = absolute(vm.opt_int(3, 1)?, subject.bytes()).saturating_sub(1);
-    Ok((
-        subject,
-        source,
-        (start <= subject.bytes().len()).then_some(start),
-    ))
+    Ok((start <= subject.bytes().len()).then_some(start))
 }
 
 /// Searches once, and gives what `report` makes of a match, or else `nil`.
@@ -140,7 +135,8 @@ fn search_once(
 }
 
 pub(super) fn find(vm: &mut Vm) -> Result<usize, Throw> {
-    let (subject, source, Some(start)) = check_search(vm)? else {
+    let (subject, source) = (vm.check_str(1)?, vm.check_str(2)?);
+    let Some(start) = check_start(vm, subject)? else {
         return vm.give(Value::NIL);
     };
     let give_ends = |vm: &mut Vm, start: usize, end: usize| {
@@ -159,7 +155,8 @@ pub(super) fn find(vm: &mut Vm) -> Result<usize, Throw> {
 }
 
 pub(super) fn first_match(vm: &mut Vm) -> Result<usize, Throw> {
-    let (subject, source, Some(start)) = check_search(vm)? else {
+    let (subject, source) = (vm.check_str(1)?, vm.check_str(2)?);
+    let Some(start) = check_start(vm, subject)? else {
         return vm.give(Value::NIL);
     };
     search_once(vm, subject, source, start, |vm, found| found.push_all(vm))

@@ -4,6 +4,7 @@ use std::collections::TryReserveError;
 use std::rc::Rc;
 
 use super::Pattern;
+use crate::object::short_bytes_equal;
 
 /// Each hash picks a set of two entries, so that two patterns of one loop do not evict each other.
 const SETS: usize = 128;
@@ -27,11 +28,12 @@ impl Cache {
     /// `source` compiled, if it is here. Equal sources should mostly come with equal hashes.
     #[inline(always)]
     pub fn get(&self, source: &[u8], hash: u32) -> Option<Rc<Pattern>> {
-        let set = self.sets.get(hash as usize % SETS)?;
-        set.iter()
-            .find(|entry| entry.source == source)?
-            .pattern
-            .clone()
+        for entry in self.sets.get(hash as usize % SETS)? {
+            if short_bytes_equal(&entry.source, source) {
+                return entry.pattern.clone();
+            }
+        }
+        None
     }
 
     /// Compiles `source`, and keeps it for next time.
