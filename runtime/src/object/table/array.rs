@@ -393,6 +393,11 @@ impl Gc<Table> {
         value
     }
 
+    /// `table.move` within a plain sequence, where both ranges are from 1 to the border.
+    pub fn move_in_sequence(self, heap: &mut Heap, from: i64, to: i64, count: usize) {
+        self.move_elements(heap, self.offset_of(from), self.offset_of(to), count);
+    }
+
     /// The payloads of the keys from 1 to the border, if they all have the tag `tag`, `Int` or
     /// `Float`. Any bits may be written there. The slice is valid until the table next changes.
     pub fn number_payloads(self, tag: Tag) -> Option<*mut [u64]> {

@@ -7,7 +7,7 @@ mod uniform;
 
 use super::buffer::give_built;
 use crate::heap::Gc;
-use crate::object::{Event, Intrinsic, NativeFn};
+use crate::object::{Event, Intrinsic, NativeFn, Table};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 use list::List;
@@ -113,6 +113,11 @@ fn move_range(vm: &mut Vm) -> Result<usize, Throw> {
             4,
             "destination wrap around",
         )?;
+        if let (Some(source), Some(target)) = (source.plain(), target.plain())
+            && move_plain(vm, source, first, target, to, count)?
+        {
+            return vm.give(target);
+        }
         if first < to && to <= last && (target_position == 1 || vm.equal(source.0, target.0)?) {
             source.copy(vm, first, target, to, (0..count).rev())?;
         } else {
@@ -120,6 +125,30 @@ fn move_range(vm: &mut Vm) -> Result<usize, Throw> {
         }
     }
     vm.give(target.0)
+}
+
+/// Makes a move within a sequence or into an empty one, and says whether it was of these kinds.
+fn move_plain(
+    vm: &mut Vm,
+    source: Gc<Table>,
+    from: i64,
+    target: Gc<Table>,
+    to: i64,
+    count: i64,
+) -> Result<bool, Throw> {
+    let is_in_source = |start: i64| start >= 1 && start + (count - 1) <= source.border();
+    if !is_in_source(from) {
+        return Ok(false);
+    }
+    if source == target && is_in_source(to) {
+        source.move_in_sequence(&mut vm.heap, from, to, count as usize);
+    } else if to == 1 && target.border() == 0 {
+        let elements = (0..count as usize).map(|offset| source.get_int(from + offset as i64));
+        target.set_list(&mut vm.heap, 1, elements)?;
+    } else {
+        return Ok(false);
+    }
+    Ok(true)
 }
 
 fn pack(vm: &mut Vm) -> Result<usize, Throw> {
