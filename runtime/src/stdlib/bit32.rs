@@ -5,11 +5,7 @@ use crate::object::{Intrinsic, NativeFn};
 use crate::vm::{Throw, Vm};
 
 const FUNCTIONS: &[(&str, NativeFn, Intrinsic)] = &[
-    (
-        "arshift",
-        |vm| shift(vm, shift_right_signed),
-        Intrinsic::None,
-    ),
+    ("arshift", arshift, Intrinsic::None),
     (
         "band",
         |vm| combine(vm, u32::MAX, |a, b| a & b),
@@ -90,16 +86,17 @@ fn bnot(vm: &mut Vm) -> Result<usize, Throw> {
 
 #[inline(always)]
 fn shift(vm: &mut Vm, operation: impl Fn(i64, i64) -> i64) -> Result<usize, Throw> {
-    let (word, count) = (check_word(vm, 1)?, vm.check_int(2)?);
+    let (count, word) = (vm.check_int(2)?, check_word(vm, 1)?);
     give_word(vm, operation(word.into(), count) as u32)
 }
 
-fn shift_right_signed(word: i64, count: i64) -> i64 {
-    if count < 0 {
-        shift_right(word, count)
-    } else {
-        i64::from(word as i32) >> count.min(31)
-    }
+fn arshift(vm: &mut Vm) -> Result<usize, Throw> {
+    let (word, count) = (check_word(vm, 1)?, vm.check_int(2)?);
+    let shifted = match count {
+        0.. => i64::from(word as i32) >> count.min(31),
+        _ => shift_right(word.into(), count),
+    };
+    give_word(vm, shifted as u32)
 }
 
 #[inline(always)]

@@ -104,7 +104,7 @@ fn fmod(vm: &mut Vm) -> Result<usize, Throw> {
         vm.arg_check(divisor != 0, 2, "zero")?;
         return vm.give(dividend.wrapping_rem(divisor));
     }
-    let (dividend, divisor) = (vm.check_float(1)?, vm.check_float(2)?);
+    let (divisor, dividend) = (vm.check_float(2)?, vm.check_float(1)?);
     vm.give(dividend % divisor)
 }
 

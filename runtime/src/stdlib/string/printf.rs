@@ -220,6 +220,10 @@ fn write_general_with_zeros(out: &mut Vec<u8>, magnitude: f64, precision: usize)
     if (-4..=decimals as i32).contains(&exponent) {
         out.truncate(start);
         write_fixed(out, magnitude, (decimals as i32 - exponent) as usize);
+    } else if exponent == decimals as i32 + 1 && magnitude < 10f64.powi(exponent) {
+        // glibc writes no zeros where only rounding made the number too long for `%f`.
+        out.truncate(start);
+        write_scientific(out, magnitude, 0);
     }
 }
 
