@@ -1,0 +1,90 @@
+//! Interrupts and the memory limit hold inside the `string` and `table` libraries.
+
+use grua_runtime::heap::Allocator;
+use grua_runtime::signal::Signal;
+use grua_runtime::stdlib::open_libraries;
+use grua_runtime::vm::{Throw, Vm};
+
+fn new_vm() -> Box<Vm> {
+    let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+    open_libraries(&mut vm, |_| true).unwrap();
+    vm
+}
+
+/// Runs a chunk, and leaves its results or its error as all that is on the stack.
+fn run(vm: &mut Vm, source: &str) -> Result<(), Throw> {
+    vm.truncate(0);
+    let chunk = vm.load(source.as_bytes(), b"=test", b"t").unwrap();
+    vm.push(chunk).unwrap();
+    vm.protected_call(0, None, None)
+}
+
+/// Aborts the third time it is called, so that one poll at a function's entry is not enough.
+fn abort_at_third_poll(vm: &mut Vm) -> Result<(), Throw> {
+    let polls = vm.extension::<u8>();
+    *polls += 1;
+    if *polls == 3 {
+        return Err(vm.throw_message(Throw::Abort, b"stopped"));
+    }
+    vm.signals().raise(Signal::Interrupt);
+    Ok(())
+}
+
+#[test]
+fn long_calls_can_be_interrupted() {
+    for call in [
+        "string.find, ('a'):rep(9999), '.-.-.-.-ab'",
+        "(('a'):rep(9999):gmatch('a*a*a*a*ab'))",
+        "string.gsub, ('a'):rep(9999), 'a', 'b'",
+        "string.rep, 'ab', 1 << 24",
+        "string.format, '%q', ('\\0'):rep(9999)",
+        "string.packsize, ('x'):rep(9999)",
+        "table.concat, {string.byte(('a'):rep(9999), 1, -1)}",
+        "table.move, {}, 1, math.maxinteger - 1, 2",
+        "table.insert, setmetatable({}, {__len = function() return 1 << 60 end}), 1, 0",
+        "table.remove, setmetatable({}, {__len = function() return 1 << 60 end}), 1",
+        "table.sort, {string.byte(('ba'):rep(9999), 1, -1)}",
+        "table.sort, {string.byte(('ba'):rep(9999), 1, -1)}, math.ult",
+    ] {
+        let mut vm = new_vm();
+        run(&mut vm, &format!("return {call}")).unwrap();
+        vm.interrupt_handler = Some(abort_at_third_poll);
+        vm.signals().raise(Signal::Interrupt);
+        let outcome = vm.protected_call(vm.top() - 1, None, None);
+        assert_eq!(outcome, Err(Throw::Abort), "{call}");
+    }
+}
+
+#[test]
+fn results_beyond_the_memory_limit_fail_and_keep_nothing() {
+    let mut vm = new_vm();
+    run(&mut vm, "big = ('x'):rep(1 << 20)").unwrap();
+    vm.collect().unwrap();
+    let before = vm.heap.used_bytes();
+    vm.heap.set_limit(Some(before + (4 << 20)));
+    for call in [
+        "big:rep(999)",
+        "big:gsub('x', big)",
+        "big:gsub('x', function() return big end)",
+        "big:match(big .. '$')",
+        "('%s'):rep(6):format(big, big, big, big, big, big)",
+        "string.pack('c999999999', '')",
+        "table.concat({1, 2, 3, 4, 5, 6, 7}, big)",
+    ] {
+        assert_eq!(run(&mut vm, call), Err(Throw::Memory), "{call}");
+        vm.collect().unwrap();
+        assert!(vm.heap.used_bytes() < before + (256 << 10), "{call}");
+    }
+}
+
+#[test]
+fn garbage_does_not_count_against_a_result() {
+    let mut vm = new_vm();
+    vm.set_collector_running(false);
+    vm.heap.set_limit(Some(4 << 20));
+    let source = "for i = 1, 20 do
+        local pieces = ('x'):rep(8):gsub('x', function() return ('y'):rep(100000) end)
+        assert(#pieces == 800000 and not pieces:find('[^y]'))
+    end";
+    assert_eq!(run(&mut vm, source), Ok(()));
+}
