@@ -2,6 +2,7 @@
 //!
 //! The invariant: a scanned (*armed*) object refers only to marked ones, or is remembered.
 
+use std::any::Any;
 use std::ops::Range;
 
 use super::space::{self, MAX_SMALL};
@@ -198,6 +199,22 @@ impl Heap {
         };
         self.mark_block(object.address(), size);
         size.min(MAX_SMALL) + work
+    }
+
+    /// Takes the Rust values out of all userdata and native functions.
+    ///
+    /// # Safety
+    /// None of them is borrowed, and no function is called afterwards.
+    pub unsafe fn take_hosts(&mut self) -> Vec<Box<dyn Any>> {
+        // SAFETY: each arm casts to the type of its kind, and the caller vouches for the rest.
+        let take = |object: &Gc<Header>| unsafe {
+            match object.kind {
+                Kind::Native => (*object.cast::<Native>().as_ptr()).host.take(),
+                Kind::Userdata => (*object.cast::<Userdata>().as_ptr()).host.take(),
+                _ => None,
+            }
+        };
+        self.owners.iter().flatten().filter_map(take).collect()
     }
 
     /// Drops the Rust data of a dead object.

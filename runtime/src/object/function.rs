@@ -149,7 +149,7 @@ pub struct Native {
     pub function: NativeFn,
     /// A word for `function` to use, such as the address of a C function.
     pub data: Cell<usize>,
-    host: Option<Box<dyn Any>>,
+    pub(crate) host: Option<Box<dyn Any>>,
 }
 
 impl Gc<Native> {

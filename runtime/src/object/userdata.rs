@@ -16,7 +16,7 @@ pub struct Userdata {
     pub(crate) metatable: Cell<Option<Gc<Table>>>,
     user_value: Slot,
     length: usize,
-    host: Option<Box<dyn Any>>,
+    pub(crate) host: Option<Box<dyn Any>>,
 }
 
 impl Gc<Userdata> {

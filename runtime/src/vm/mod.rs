@@ -24,7 +24,7 @@ pub use coroutine::{CoroutineStatus, Resumed};
 pub use frames::{Frame, short_source};
 pub use hook::{Hook, HookEvent, HookFn};
 pub use operations::address_of;
-pub use poll::{Activity, InterruptHandler, Sampler};
+pub use poll::{Activity, HostRoots, InterruptHandler, Sampler};
 pub use stack::MAX_STACK_SLOTS;
 pub(crate) use stack::Stack;
 pub use throw::Throw;
@@ -79,6 +79,8 @@ pub struct Vm {
     pub interrupt_handler: Option<InterruptHandler>,
     /// Called at a poll once [`crate::signal::Signal::Sample`] is raised.
     pub sampler: Option<Sampler>,
+    /// Called at each step of the collector.
+    pub host_roots: Option<HostRoots>,
     /// A buffer for whoever needs one and runs no Lua code meanwhile.
     pub scratch: Vec<u8>,
     extensions: Vec<(TypeId, Box<dyn Any>)>,
@@ -115,6 +117,7 @@ impl Vm {
             collation: None,
             interrupt_handler: None,
             sampler: None,
+            host_roots: None,
             scratch: Vec::new(),
             extensions: Vec::new(),
         });

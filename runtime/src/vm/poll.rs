@@ -5,12 +5,14 @@ use crate::heap::Roots;
 use crate::object::Event;
 use crate::object::table::flag;
 use crate::signal::Signal;
-use crate::value::{TYPE_NAMES, Value, View};
+use crate::value::{Value, View};
 
 /// It may stop the script by giving an error, and raise the signal again to make that stick.
 pub type InterruptHandler = fn(&mut Vm) -> Result<(), Throw>;
 /// It may look at the frames, but must run no Lua code.
 pub type Sampler = fn(&mut Vm, Activity);
+/// Lists the values that the host keeps alive from outside the heap.
+pub type HostRoots = fn(&mut Vm) -> Vec<Value>;
 
 /// What the state was doing when a sample came due. The current frame tells a library function
 /// from interpreted code.
@@ -63,7 +65,7 @@ impl Vm {
     }
 
     /// The step of the collector that is due. It neither moves the stack nor runs finalizers.
-    pub(crate) fn collect_step(&mut self) {
+    pub fn collect_step(&mut self) {
         if self.heap.pacer.is_running || self.heap.is_starved() {
             self.with_roots(|vm, roots| vm.heap.step(roots));
         }
@@ -71,16 +73,14 @@ impl Vm {
     }
 
     fn with_roots<T>(&mut self, collect: impl FnOnce(&mut Vm, &Roots) -> T) -> T {
-        let mut values = [Value::NIL; TYPE_NAMES.len() + 4];
-        values[..4].copy_from_slice(&[
+        let mut values = self.host_roots.map_or_else(Vec::new, |list| list(self));
+        values.extend([
             self.main.into(),
             self.registry.into(),
             self.error,
             self.memory_message,
         ]);
-        for (value, &metatable) in values[4..].iter_mut().zip(&self.metatables) {
-            *value = metatable.into();
-        }
+        values.extend(self.metatables.map(Value::from));
         self.current.stack.set(self.stack);
         let result = collect(
             self,

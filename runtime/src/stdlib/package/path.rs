@@ -9,7 +9,7 @@ use crate::value::Value;
 use crate::vm::{Throw, Vm};
 
 /// The registry's flag by which a host has the environment ignored.
-const NO_ENVIRONMENT_KEY: &str = "LUA_NOENV";
+pub const NO_ENVIRONMENT_KEY: &str = "LUA_NOENV";
 
 /// Sets `package[field]` from `variable` or its form for this version, where `;;` means `default`.
 pub fn initialize(
