@@ -1,1 +1,84 @@
+//! Lua 5.3 with a tracing JIT compiler, for embedding in Rust.
+//!
+//! ```
+//! use grua::{Function, Lua};
+//!
+//! let lua = Lua::new();
+//! let greet = lua.create_function(|_, name: String| Ok(format!("Hello, {name}!")))?;
+//! lua.globals().set("greet", greet)?;
+//!
+//! let shout: Function = lua.load("function(name) return greet(name):upper() end").eval()?;
+//! assert_eq!(shout.call::<String>("crane")?, "HELLO, CRANE!");
+//! # Ok::<(), grua::Error>(())
+//! ```
+//!
+//! | To | See |
+//! | --- | --- |
+//! | Make a state | [`Lua::new`], [`Lua::new_sandboxed`], [`Lua::new_with`] |
+//! | Run code | [`Lua::load`], [`Function::call`], [`Thread::resume`] |
+//! | Exchange data | [`Table`], [`Value`], [`IntoLua`], [`FromLua`], [`Table::with_slice`] |
+//! | Be called by scripts | [`Lua::create_function`], [`Lua::create_numeric_function`], [`UserData`] |
+//! | Lend local data | [`Lua::scope`] |
+//! | Stop a script | [`Lua::set_deadline`], [`Lua::set_memory_limit`], [`InterruptHandle`] |
+//!
+//! The names are those of the `mlua` crate wherever it has the same thing.
+//!
+//! # Features
+//!
+//! - `jit` (default): the compiler. Without it, no executable memory is ever mapped.
 
+#![warn(missing_docs)]
+
+mod app_data;
+mod callback;
+mod chunk;
+mod convert;
+mod error;
+mod function;
+mod libraries;
+mod limits;
+mod lua;
+mod numeric;
+mod options;
+mod scope;
+mod state;
+mod string;
+mod table;
+mod thread;
+mod userdata;
+mod value;
+
+pub use chunk::{AsChunk, Chunk, ChunkMode};
+pub use convert::{FromLua, FromLuaMulti, IntoLua, IntoLuaMulti, MultiValue, Variadic};
+pub use error::{Error, ErrorKind, ExternalResult, Result};
+pub use function::Function;
+pub use libraries::StdLib;
+pub use limits::InterruptHandle;
+pub use lua::Lua;
+pub use numeric::NumericFn;
+pub use options::{JitMode, LuaOptions};
+pub use scope::Scope;
+pub use string::String;
+pub use table::{Numeric, Table, TablePairs, TableSequence};
+pub use thread::{Thread, ThreadStatus};
+pub use userdata::{
+    AnyUserData, MetaMethod, UserData, UserDataFields, UserDataMethods, UserDataRef, UserDataRefMut,
+};
+pub use value::Value::Nil;
+pub use value::{Integer, LightUserData, Number, Value};
+
+/// The common items, under names that do not clash with the standard library's.
+pub mod prelude {
+    #[doc(no_inline)]
+    pub use crate::{
+        AnyUserData as LuaAnyUserData, Error as LuaError, ErrorKind as LuaErrorKind,
+        ExternalResult as LuaExternalResult, FromLua, FromLuaMulti, Function as LuaFunction,
+        Integer as LuaInteger, IntoLua, IntoLuaMulti, Lua, LuaOptions, MetaMethod as LuaMetaMethod,
+        MultiValue as LuaMultiValue, Nil as LuaNil, Number as LuaNumber, Result as LuaResult,
+        StdLib as LuaStdLib, String as LuaString, Table as LuaTable, Thread as LuaThread,
+        ThreadStatus as LuaThreadStatus, UserData as LuaUserData,
+        UserDataFields as LuaUserDataFields, UserDataMethods as LuaUserDataMethods,
+        UserDataRef as LuaUserDataRef, UserDataRefMut as LuaUserDataRefMut, Value as LuaValue,
+        Variadic as LuaVariadic,
+    };
+}

@@ -1,0 +1,92 @@
+//! How a state is set up.
+
+use grua_runtime::vm::Vm;
+
+/// When Lua code is compiled to machine code. Without the `jit` feature it never is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum JitMode {
+    /// Everything is interpreted, and no executable memory is mapped.
+    Off,
+    /// Hot loops and functions are compiled.
+    On,
+    /// Code is compiled as early as possible. This is for testing the compiler.
+    Eager,
+}
+
+/// What the variable `GRUA_JIT` says, if that is `off`, `on` or `eager`, and otherwise `On`.
+impl Default for JitMode {
+    fn default() -> JitMode {
+        match std::env::var("GRUA_JIT").as_deref() {
+            Ok("off") => JitMode::Off,
+            Ok("eager") => JitMode::Eager,
+            _ => JitMode::On,
+        }
+    }
+}
+
+/// The options of [`Lua::new_with`](crate::Lua::new_with).
+///
+/// ```
+/// # use grua::{JitMode, Lua, LuaOptions, StdLib};
+/// let options = LuaOptions::new().jit(JitMode::Off).sandbox(true);
+/// let lua = Lua::new_with(StdLib::MATH | StdLib::STRING, options)?;
+/// assert!(lua.load("table == nil and dofile == nil").eval::<bool>()?);
+/// # Ok::<(), grua::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct LuaOptions {
+    jit: JitMode,
+    background_compilation: bool,
+    pub(crate) sandbox: bool,
+    pub(crate) ignore_environment: bool,
+}
+
+impl Default for LuaOptions {
+    fn default() -> LuaOptions {
+        LuaOptions {
+            jit: JitMode::default(),
+            background_compilation: true,
+            sandbox: false,
+            ignore_environment: false,
+        }
+    }
+}
+
+impl LuaOptions {
+    /// The defaults.
+    pub fn new() -> LuaOptions {
+        LuaOptions::default()
+    }
+
+    /// When to compile. The default is [`JitMode::default`].
+    pub fn jit(mut self, mode: JitMode) -> Self {
+        self.jit = mode;
+        self
+    }
+
+    /// Whether the compiler may run on a thread of its own while the script goes on, which is the
+    /// default. Otherwise the script waits for it.
+    pub fn background_compilation(mut self, enabled: bool) -> Self {
+        self.background_compilation = enabled;
+        self
+    }
+
+    /// Whether to keep scripts from the world outside: see
+    /// [`Lua::new_sandboxed`](crate::Lua::new_sandboxed). Off by default.
+    pub fn sandbox(mut self, enabled: bool) -> Self {
+        self.sandbox = enabled;
+        self
+    }
+
+    /// Whether `package` ignores `LUA_PATH` and `LUA_CPATH`, as with `lua -E`. Off by default.
+    pub fn ignore_environment(mut self, enabled: bool) -> Self {
+        self.ignore_environment = enabled;
+        self
+    }
+
+    pub(crate) fn attach_compiler(&self, _vm: &mut Vm) {
+        _ = (self.jit, self.background_compilation);
+    }
+}

@@ -1,0 +1,102 @@
+//! Lua strings.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+
+use crate::state::Handle;
+use crate::{Error, Lua, Result};
+
+/// A Lua string: any bytes, shared with the state and not copied. They stay readable after the
+/// state is closed.
+///
+/// ```
+/// # let lua = grua::Lua::new();
+/// let text: grua::String = lua.load(r"'caf\xE9'").eval()?;
+/// assert_eq!(text.as_bytes(), b"caf\xE9");
+/// assert!(text.to_str().is_err());
+/// assert_eq!(text.to_string_lossy(), "caf\u{FFFD}");
+/// # Ok::<(), grua::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct String(pub(crate) Handle);
+
+impl String {
+    /// The bytes.
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0
+            .value()
+            .as_str()
+            .expect("the handle is of a string")
+            .bytes()
+    }
+
+    /// The text, if it is UTF-8.
+    #[inline]
+    pub fn to_str(&self) -> Result<&str> {
+        decode(self.as_bytes())
+    }
+
+    /// The text, with bytes that are not UTF-8 replaced.
+    pub fn to_string_lossy(&self) -> std::string::String {
+        std::string::String::from_utf8_lossy(self.as_bytes()).into_owned()
+    }
+}
+
+#[inline]
+pub(crate) fn decode(bytes: &[u8]) -> Result<&str> {
+    str::from_utf8(bytes).map_err(|error| {
+        Error::conversion(format_args!(
+            "invalid UTF-8 at byte {}",
+            error.valid_up_to() + 1
+        ))
+    })
+}
+
+/// # Strings
+impl Lua {
+    /// A string of these bytes.
+    pub fn create_string(&self, bytes: impl AsRef<[u8]>) -> Result<String> {
+        let bytes = bytes.as_ref();
+        self.enter(|session| {
+            let string = session.string(bytes)?;
+            Ok(String(session.handle(string)))
+        })
+    }
+}
+
+impl AsRef<[u8]> for String {
+    fn as_ref(&self) -> &[u8] {
+        self.as_bytes()
+    }
+}
+
+impl Borrow<[u8]> for String {
+    fn borrow(&self) -> &[u8] {
+        self.as_bytes()
+    }
+}
+
+impl<T: AsRef<[u8]> + ?Sized> PartialEq<T> for String {
+    fn eq(&self, other: &T) -> bool {
+        self.as_bytes() == other.as_ref()
+    }
+}
+
+impl Eq for String {}
+
+impl Hash for String {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_bytes().hash(state);
+    }
+}
+
+impl fmt::Debug for String {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match str::from_utf8(self.as_bytes()) {
+            Ok(text) => text.fmt(f),
+            Err(_) => write!(f, "b\"{}\"", self.as_bytes().escape_ascii()),
+        }
+    }
+}
