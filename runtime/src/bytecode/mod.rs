@@ -21,7 +21,7 @@ pub use instruction::{
 };
 pub use listing::listing;
 pub use names::chunk_id;
-pub(crate) use names::until_nul;
+pub use names::until_nul;
 pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};
 pub use registers::RegisterSet;
 

@@ -166,7 +166,7 @@ impl Prototype {
 }
 
 /// The reference builds its messages from C strings, which end at the first zero byte.
-pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
+pub fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes
         .iter()
         .position(|&byte| byte == 0)

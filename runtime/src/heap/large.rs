@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 
 use super::{Allocator, OutOfMemory};
 
-#[repr(C, align(16))]
+#[repr(C)]
 struct Record {
     /// Of the whole block, this record included.
     size: usize,
@@ -13,6 +13,9 @@ struct Record {
     is_old: bool,
     color: u8,
 }
+
+// So a payload is aligned to 16 if the allocator's block is. A host's may be aligned to 8 only.
+const _: () = assert!(size_of::<Record>() == 16);
 
 fn record<'a>(address: usize) -> &'a mut Record {
     // SAFETY: this module is only given addresses of its own blocks.

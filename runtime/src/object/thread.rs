@@ -19,6 +19,8 @@ pub struct Thread {
     /// Where in the stack the coroutine's function is.
     pub(crate) body: Cell<u32>,
     pub(crate) status: Cell<ThreadStatus>,
+    /// Where in the stack the values of the last yield began.
+    pub(crate) yielded_from: Cell<usize>,
     /// The C API's extra space, which lies just before what a `lua_State *` points to.
     pub extra_space: UnsafeCell<[u8; 8]>,
     /// The state that the thread belongs to. A `lua_State *` points here.
@@ -37,6 +39,7 @@ pub struct Thread {
 }
 
 impl Gc<Thread> {
+    #[inline(always)]
     pub fn status(self) -> ThreadStatus {
         self.status.get()
     }
@@ -68,6 +71,7 @@ impl Heap {
             header: Header::new(Kind::Thread),
             body: Cell::new(0),
             status: Cell::new(ThreadStatus::Ready),
+            yielded_from: Cell::new(0),
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
             stack: Cell::new(stack),

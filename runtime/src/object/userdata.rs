@@ -7,8 +7,8 @@ use super::Table;
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::value::{Slot, Value};
 
-/// The bytes follow, aligned to 16.
-#[repr(C, align(16))]
+/// The bytes follow, aligned to 16. A host's allocator may align a large one to 8 only.
+#[repr(C)]
 pub struct Userdata {
     header: Header,
     pub(crate) has_finalizer: Cell<bool>,
@@ -17,7 +17,10 @@ pub struct Userdata {
     user_value: Slot,
     length: usize,
     pub(crate) host: Option<Box<dyn Any>>,
+    _padding: usize,
 }
+
+const _: () = assert!(size_of::<Userdata>().is_multiple_of(16));
 
 impl Gc<Userdata> {
     #[inline]
@@ -72,6 +75,7 @@ impl Heap {
             user_value: Slot::new(Value::NIL),
             length,
             host,
+            _padding: 0,
         };
         match &userdata.host {
             Some(host) => {

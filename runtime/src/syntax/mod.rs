@@ -8,7 +8,7 @@ mod token;
 mod tokens;
 
 pub(crate) use error::{Error, Limit, Result};
-pub(crate) use strings::encode_utf8;
+pub use strings::encode_utf8;
 pub(crate) use symbol::{Symbol, Symbols};
 pub(crate) use token::Token;
 pub(crate) use tokens::Tokens;

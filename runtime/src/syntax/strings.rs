@@ -178,7 +178,7 @@ fn without_first_line_break(contents: &[u8]) -> &[u8] {
 }
 
 /// A code point in UTF-8. Lua encodes surrogates too.
-pub(crate) fn encode_utf8(code: u32, buffer: &mut [u8; 4]) -> &[u8] {
+pub fn encode_utf8(code: u32, buffer: &mut [u8; 4]) -> &[u8] {
     if let Some(scalar) = char::from_u32(code) {
         return scalar.encode_utf8(buffer).as_bytes();
     }

@@ -10,7 +10,12 @@ impl Vm {
     /// "bad argument #`position` to 'f' (`problem`)".
     #[cold]
     pub fn arg_error(&mut self, position: usize, problem: impl AsRef<[u8]>) -> Throw {
-        let problem = problem.as_ref();
+        self.numbered_arg_error(position as i64, problem.as_ref())
+    }
+
+    /// As [`Vm::arg_error`], for the C API, whose positions may be negative.
+    #[cold]
+    pub fn numbered_arg_error(&mut self, position: i64, problem: &[u8]) -> Throw {
         let Some(frame) = self.frame(self.current_thread(), 0) else {
             return self.error(
                 [
@@ -29,7 +34,7 @@ impl Vm {
                     .unwrap_or_else(|| b"?".to_vec()),
             ),
         };
-        let position = position.wrapping_sub((kind == "method").into());
+        let position = position - i64::from(kind == "method");
         if position == 0 && kind == "method" {
             return self.error_of(&[b"calling '", &name, b"' on bad self (", problem, b")"]);
         }
@@ -45,7 +50,13 @@ impl Vm {
     /// "bad argument #`position` to 'f' (`expected` expected, got ...)".
     #[cold]
     pub fn arg_type_error(&mut self, position: usize, expected: impl AsRef<[u8]>) -> Throw {
-        let found = match self.get(position) {
+        let problem = self.type_mismatch(expected.as_ref(), self.get(position));
+        self.arg_error(position, problem)
+    }
+
+    /// "`expected` expected, got ...".
+    pub fn type_mismatch(&self, expected: &[u8], found: Option<Value>) -> Vec<u8> {
+        let found = match found {
             None => b"no value",
             Some(value) => match self.metamethod(value, Event::Name).as_str() {
                 Some(name) => name.bytes(),
@@ -53,10 +64,7 @@ impl Vm {
                 None => value.tag().name().as_bytes(),
             },
         };
-        self.arg_error(
-            position,
-            [expected.as_ref(), b" expected, got ", found].concat(),
-        )
+        [expected, b" expected, got ", found].concat()
     }
 
     #[inline(always)]

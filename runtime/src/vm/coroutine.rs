@@ -104,6 +104,18 @@ impl Vm {
             .unwrap_or(Throw::Yield)
     }
 
+    /// How many values of the current frame lie under those that it yielded, if it is suspended.
+    /// They are the frame's own, and not for whoever resumes it to see.
+    #[inline(always)]
+    pub fn values_under_yield(&self) -> usize {
+        if self.current.status() != ThreadStatus::Yielded {
+            return 0;
+        }
+        std::hint::cold_path();
+        let base = self.stack.offset(self.stack.base);
+        self.current.yielded_from.get().saturating_sub(base)
+    }
+
     /// Resumes `thread` with the top `arguments` values, and replaces them with what comes back.
     #[inline]
     pub fn resume(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
@@ -203,6 +215,8 @@ impl Vm {
             }
             Err(Throw::Yield) => {
                 thread.status.set(ThreadStatus::Yielded);
+                let top = self.stack.offset(self.stack.top);
+                thread.yielded_from.set(top - self.yield_count);
                 Resumed::Yielded(self.yield_count)
             }
             Err(kind) => self.fail(kind),

@@ -83,6 +83,10 @@ pub struct Vm {
     pub host_roots: Option<HostRoots>,
     /// A buffer for whoever needs one and runs no Lua code meanwhile.
     pub scratch: Vec<u8>,
+    /// For the C API: the innermost call into C, which is where its errors jump to.
+    pub c_call: *mut std::ffi::c_void,
+    /// For the C API: a root that holds the value of each plain C function, by its address.
+    pub c_functions: Option<Gc<Table>>,
     extensions: Vec<(TypeId, Box<dyn Any>)>,
 }
 
@@ -119,6 +123,8 @@ impl Vm {
             sampler: None,
             host_roots: None,
             scratch: Vec::new(),
+            c_call: std::ptr::null_mut(),
+            c_functions: None,
             extensions: Vec::new(),
         });
         main.vm.set(&raw mut *vm);
@@ -145,6 +151,7 @@ impl Vm {
         self.registry.get_int(GLOBALS_KEY)
     }
 
+    #[inline(always)]
     pub fn signals(&self) -> &Arc<Signals> {
         &self.heap.signals
     }

@@ -65,6 +65,16 @@ impl Vm {
         Ok(())
     }
 
+    /// Pushes a value unless the stack would have to grow, and says whether it did.
+    #[inline(always)]
+    pub fn push_if_room(&mut self, value: Value) -> bool {
+        let has_room = self.stack.top < self.stack.limit;
+        if has_room {
+            self.stack.push(value);
+        }
+        has_room
+    }
+
     #[inline]
     pub fn push_all(&mut self, values: &[Value]) -> Result<(), Throw> {
         self.reserve(values.len())?;

@@ -561,9 +561,11 @@ impl Vm {
 
 /// The address that identifies an object, as `%p` shows it.
 pub fn address_of(value: Value) -> usize {
-    value
-        .as_userdata()
-        .map_or(value.bits() as usize, |userdata| userdata.data() as usize)
+    match value.view() {
+        View::Userdata(userdata) => userdata.data() as usize,
+        View::Thread(thread) => thread.vm.as_ptr() as usize,
+        _ => value.bits() as usize,
+    }
 }
 
 fn write_number(out: &mut Vec<u8>, number: Number) {

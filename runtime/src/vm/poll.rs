@@ -33,6 +33,11 @@ impl Vm {
             self.with_compiler(|compiler, vm| compiler.install_finished(vm));
         }
         self.check_interrupt()?;
+        self.collect_if_due()
+    }
+
+    /// The collector's part of [`Vm::poll`].
+    pub fn collect_if_due(&mut self) -> Result<(), Throw> {
         if self.heap.signals.is_raised(Signal::Collect) {
             self.collect_step();
             self.stack.shrink(&mut self.heap);
@@ -79,6 +84,7 @@ impl Vm {
             self.registry.into(),
             self.error,
             self.memory_message,
+            self.c_functions.into(),
         ]);
         values.extend(self.metatables.map(Value::from));
         self.current.stack.set(self.stack);

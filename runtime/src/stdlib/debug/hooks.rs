@@ -9,7 +9,7 @@ use crate::vm::{Hook, HookEvent, Throw, Vm};
 
 const HOOKS_KEY: &str = "_HOOKS";
 /// As a hook's data, this tells the library's hooks from a host's, whose data is an address.
-const LUA_HOOK: usize = 1;
+pub const LUA_HOOK: usize = 1;
 
 fn hooks(vm: &mut Vm) -> Result<Gc<Table>, Throw> {
     let hooks = registry_table(vm, HOOKS_KEY)?;
@@ -21,7 +21,7 @@ fn hooks(vm: &mut Vm) -> Result<Gc<Table>, Throw> {
     Ok(hooks)
 }
 
-fn call_lua_hook(vm: &mut Vm, event: HookEvent, _: usize) -> Result<(), Throw> {
+pub fn call_lua_hook(vm: &mut Vm, event: HookEvent, _: usize) -> Result<(), Throw> {
     let function = hooks(vm)?.raw_get(vm.current_thread().into());
     if !function.is_function() {
         return Ok(());

@@ -4,6 +4,8 @@ mod hooks;
 mod information;
 mod variables;
 
+pub use hooks::{LUA_HOOK, call_lua_hook};
+
 use super::io::read_line;
 use super::script::load_chunk;
 use super::system::{File, Standard};

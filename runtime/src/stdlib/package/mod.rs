@@ -5,7 +5,7 @@ mod path;
 mod searchers;
 
 pub use link::{LinkError, LinkFn, Linker};
-pub use path::NO_ENVIRONMENT_KEY;
+pub use path::{NO_ENVIRONMENT_KEY, push_replaced};
 
 use super::push_built;
 use super::registry_table;
