@@ -1,0 +1,136 @@
+//! Calls into C, and the jumps that leave them.
+//!
+//! Each call into C has a [`Landing`] in the Rust frame that makes it. An error or a yield jumps to
+//! the innermost one, over C frames only and the API function that raised it, and goes on from
+//! there as an ordinary `Err`.
+
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
+use std::mem::{self, MaybeUninit};
+
+use grua_runtime::heap::Gc;
+use grua_runtime::object::Thread;
+use grua_runtime::vm::{Throw, Vm};
+
+use crate::abi::{CFunction, KFunction};
+use crate::state::State;
+
+type Entry = unsafe extern "C" fn(*mut c_void) -> c_int;
+
+unsafe extern "C" {
+    fn grua_land(argument: *mut c_void, function: Entry, target: *mut *mut c_void) -> c_int;
+    fn grua_jump(target: *mut c_void) -> !;
+}
+
+/// What the C code is to the VM, which decides whether it can yield.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// A function or its continuation.
+    Function,
+    Hook,
+    /// A reader or a writer of chunks.
+    Callback,
+}
+
+/// How a call into C ends, if not by returning.
+#[derive(Clone, Copy)]
+pub enum Exit {
+    Thrown(Throw),
+    /// The function gives way to its continuation, which gets this status and context.
+    Continued(KFunction, c_int, isize),
+}
+
+pub struct Landing {
+    target: Cell<MaybeUninit<*mut c_void>>,
+    pub thread: Gc<Thread>,
+    pub role: Role,
+    exit: Cell<Option<Exit>>,
+    /// Never read. C reaches the VM through a thread; storing the caller's reference where C can
+    /// see it is what tells the compiler that the VM is lent.
+    _lent: *mut Vm,
+}
+
+#[inline(always)]
+pub fn innermost<'a>(vm: &Vm) -> Option<&'a Landing> {
+    // SAFETY: `land` takes its landing off the list before that ends.
+    unsafe { vm.c_call.cast::<Landing>().as_ref() }
+}
+
+impl Landing {
+    /// Ends the call now. No frame between it and here may have anything to drop.
+    pub fn jump(&self, exit: Exit) -> ! {
+        self.exit_on_return(exit);
+        // SAFETY: the shim set the target before it called C, and has not returned.
+        unsafe { grua_jump(self.target.get().assume_init()) }
+    }
+
+    pub fn exit_on_return(&self, exit: Exit) {
+        self.exit.set(Some(exit));
+    }
+}
+
+/// # Safety
+/// `function` takes `argument`.
+#[inline(always)]
+unsafe fn land(
+    vm: &mut Vm,
+    role: Role,
+    function: Entry,
+    argument: *mut c_void,
+) -> Result<c_int, Exit> {
+    let landing = Landing {
+        target: Cell::new(MaybeUninit::uninit()),
+        thread: vm.current_thread(),
+        role,
+        exit: Cell::new(None),
+        _lent: vm,
+    };
+    let outer = mem::replace(&mut vm.c_call, (&raw const landing).cast_mut().cast());
+    // SAFETY: the caller's promise.
+    let result = unsafe { grua_land(argument, function, landing.target.as_ptr().cast()) };
+    vm.c_call = outer;
+    vm.switch_to(landing.thread);
+    landing.exit.get().map_or(Ok(result), Err)
+}
+
+/// Calls a C function on the current frame.
+///
+/// # Safety
+/// `function` keeps the contract of a `lua_CFunction`.
+#[inline(always)]
+pub unsafe fn call_function(vm: &mut Vm, function: CFunction) -> Result<c_int, Exit> {
+    let state = State::from(vm.current_thread());
+    // SAFETY: a state is passed as the pointer that it wraps.
+    unsafe {
+        let entry = mem::transmute::<CFunction, Entry>(function);
+        land(vm, Role::Function, entry, state.as_ptr())
+    }
+}
+
+/// Runs `call`, which calls C code of some other type and owns nothing meanwhile.
+pub fn call_with<F: FnOnce(State) -> c_int + Copy>(
+    vm: &mut Vm,
+    role: Role,
+    call: F,
+) -> Result<c_int, Exit> {
+    unsafe extern "C" fn enter<F: FnOnce(State) -> c_int + Copy>(pair: *mut c_void) -> c_int {
+        // SAFETY: this is the pair below.
+        let (call, state) = unsafe { *pair.cast::<(F, State)>() };
+        call(state)
+    }
+    let mut pair = (call, State::from(vm.current_thread()));
+    // SAFETY: `enter` takes such a pair.
+    unsafe { land(vm, role, enter::<F>, (&raw mut pair).cast()) }
+}
+
+/// As [`call_with`], for C code that has no continuation.
+pub fn call_back(
+    vm: &mut Vm,
+    role: Role,
+    call: impl FnOnce(State) -> c_int + Copy,
+) -> Result<c_int, Throw> {
+    call_with(vm, role, call).map_err(|exit| match exit {
+        Exit::Thrown(kind) => kind,
+        Exit::Continued(..) => unreachable!("only a function is given a continuation"),
+    })
+}

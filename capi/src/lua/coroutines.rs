@@ -1,0 +1,91 @@
+//! Threads: making, resuming and yielding them.
+
+use std::ffi::c_int;
+
+use grua_runtime::object::ThreadStatus;
+use grua_runtime::vm::{Resumed, Throw, Vm};
+
+use crate::abi::{KFunction, OK, YIELD, count, status_of};
+use crate::function::{FREE_SLOTS, continuation};
+use crate::landing::{self, Exit, Role};
+use crate::state::State;
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_newthread(state: State) -> State {
+    let thread = state.push_new(|vm| {
+        let thread = vm.new_thread()?;
+        vm.on_thread(thread, |vm| vm.reserve(FREE_SLOTS))?;
+        Ok(thread)
+    });
+    thread.into()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_status(state: State) -> c_int {
+    match state.thread().status() {
+        ThreadStatus::Ready => OK,
+        ThreadStatus::Yielded => YIELD,
+        ThreadStatus::Failed(kind) => status_of(kind),
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_isyieldable(state: State) -> c_int {
+    state.with(|vm| vm.is_yieldable().into())
+}
+
+/// Why the current thread cannot be resumed with so many arguments.
+fn obstacle(vm: &Vm, arguments: usize) -> Option<&'static str> {
+    let thread = vm.current_thread();
+    match thread.status() {
+        ThreadStatus::Yielded => None,
+        ThreadStatus::Ready if vm.frame(thread, 0).is_some() => {
+            Some("cannot resume non-suspended coroutine")
+        }
+        ThreadStatus::Ready if vm.top() > arguments => None,
+        _ => Some("cannot resume dead coroutine"),
+    }
+}
+
+/// The VM counts nested calls by itself, so it needs no thread to resume from.
+#[unsafe(no_mangle)]
+extern "C" fn lua_resume(state: State, _from: Option<State>, arguments: c_int) -> c_int {
+    let (vm, arguments) = (state.vm(), count(arguments));
+    vm.switch_to(state.thread());
+    if let Some(message) = obstacle(vm, arguments) {
+        vm.truncate(vm.top() - arguments);
+        state.attempt(|vm| vm.push_bytes(message.as_bytes()));
+        return status_of(Throw::Error);
+    }
+    let resumer = landing::innermost(vm).map(|landing| landing.thread);
+    match vm.resume_current(resumer, arguments) {
+        Resumed::Returned(_) => OK,
+        Resumed::Yielded(_) => YIELD,
+        Resumed::Failed(kind) => status_of(kind),
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_yieldk(
+    state: State,
+    values: c_int,
+    context: isize,
+    then: Option<KFunction>,
+) -> c_int {
+    let landing = landing::innermost(state.vm()).filter(|_| state.is_running());
+    let kind = state.with(|vm| match landing.map(|landing| landing.role) {
+        Some(Role::Hook) => vm.yield_values(0, None),
+        None | Some(Role::Callback) if vm.is_yieldable() => {
+            vm.runtime_error("attempt to yield across a C-call boundary")
+        }
+        _ => vm.yield_values(count(values), then.map(|then| continuation(then, context))),
+    });
+    match landing {
+        // A hook runs on to its end, and the thread yields then.
+        Some(landing) if landing.role == Role::Hook && kind == Throw::Yield => {
+            landing.exit_on_return(Exit::Thrown(kind));
+            0
+        }
+        _ => state.raise(kind),
+    }
+}

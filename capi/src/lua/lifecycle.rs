@@ -1,0 +1,80 @@
+//! Making and closing a state, and what its host supplies: an allocator and a panic function.
+
+use std::ffi::c_void;
+use std::{mem, process};
+
+use grua_runtime::heap::{AllocFn, Allocator};
+use grua_runtime::vm::{Throw, Vm};
+
+use crate::abi::{CFunction, Out};
+use crate::function::FREE_SLOTS;
+use crate::state::State;
+
+/// `LUA_VERSION_NUM`.
+pub static VERSION: f64 = 503.0;
+
+#[derive(Default)]
+struct PanicFunction(Option<CFunction>);
+
+pub fn new_state(allocator: Allocator) -> Option<State> {
+    let mut vm = Vm::new(allocator).ok()?;
+    vm.reserve(FREE_SLOTS).ok()?;
+    crate::enable_c_modules(&mut vm);
+    Some(Box::leak(vm).main_thread().into())
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn lua_newstate(allocate: AllocFn, data: *mut c_void) -> Option<State> {
+    // SAFETY: the caller gives a `lua_Alloc`.
+    new_state(unsafe { Allocator::new(allocate, data) })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn lua_close(state: State) {
+    state.vm().close();
+    // SAFETY: `new_state` leaked the box, and the caller uses no thread of it again.
+    drop(unsafe { Box::from_raw(state.vm()) });
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn lua_atpanic(state: State, function: Option<CFunction>) -> Option<CFunction> {
+    mem::replace(&mut state.vm().extension::<PanicFunction>().0, function)
+}
+
+/// An error that nothing catches. The panic function may leave by a jump of its own.
+pub fn panic(state: State, kind: Throw) -> ! {
+    let vm = state.vm();
+    let error = vm.take_error(kind);
+    vm.switch_to(state.thread());
+    if vm.push(error).is_err() {
+        vm.put(vm.top(), error);
+    }
+    if let Some(function) = vm.extension::<PanicFunction>().0 {
+        // SAFETY: the host gave this function for the purpose.
+        unsafe { function(state) };
+    }
+    process::abort()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_version(_: Option<State>) -> &'static f64 {
+    &VERSION
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lua_getallocf(state: State, data: Out<*mut c_void>) -> AllocFn {
+    let (function, its_data) = state.vm().heap.allocator().parts();
+    data.set(its_data);
+    function
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn lua_setallocf(state: State, allocate: AllocFn, data: *mut c_void) {
+    // SAFETY: the caller gives a `lua_Alloc` that can take over the old one's blocks.
+    unsafe {
+        state
+            .vm()
+            .heap
+            .set_allocator(Allocator::new(allocate, data))
+    };
+}

@@ -1,0 +1,16 @@
+//! `lua.h`: the core of the API.
+
+pub mod calls;
+pub mod chunks;
+mod collector;
+mod coroutines;
+mod debug;
+mod format;
+mod hooks;
+pub mod lifecycle;
+mod names;
+mod operators;
+pub mod push;
+pub mod read;
+mod stack;
+pub mod tables;
