@@ -1,5 +1,5 @@
 -- Object-oriented code: a game's entities, with inheritance, overriding and an event bus.
-local rounds = tonumber(... or 30)
+local rounds = tonumber(... or 40)
 
 local function class(parent)
   local methods = setmetatable({}, parent)

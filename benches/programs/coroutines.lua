@@ -1,5 +1,5 @@
 -- Coroutines as the stages of a pipeline, as a tree walker, and as tasks under a scheduler.
-local rounds = tonumber(... or 30)
+local rounds = tonumber(... or 55)
 local wrap, yield = coroutine.wrap, coroutine.yield
 
 local function readings(count)

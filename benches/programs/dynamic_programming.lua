@@ -1,5 +1,5 @@
 -- Integer tables with data-dependent branches: edit distance, a knapsack, and a rising subsequence.
-local rounds = tonumber(... or 15)
+local rounds = tonumber(... or 25)
 
 local seed = 2024
 local function random(limit)

@@ -1,5 +1,5 @@
 -- An in-place radix-2 Fourier transform and its inverse, on arrays indexed from 0.
-local rounds = tonumber(... or 20)
+local rounds = tonumber(... or 40)
 local n = 16384
 
 local reversed, cosines, sines = { [0] = 0 }, {}, {}

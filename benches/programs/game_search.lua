@@ -1,5 +1,5 @@
 -- Recursion: alpha-beta search of four-in-a-row, with the program playing both sides.
-local rounds = tonumber(... or 12)
+local rounds = tonumber(... or 30)
 local columns, rows, depth = 7, 6, 6
 
 -- The board has a border of empty cells, so that a line ends without a bounds test.

@@ -1,5 +1,5 @@
 -- Searches on a graph of objects, with tables as sets: breadth first, and Dijkstra's with buckets.
-local rounds = tonumber(... or 15)
+local rounds = tonumber(... or 20)
 local count = 20000
 
 local seed = 7

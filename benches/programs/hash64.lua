@@ -1,5 +1,5 @@
 -- Hashing with 64-bit operators: a mixing generator, FNV-1a and CRC-32. Needs Lua 5.3's integers.
-local rounds = tonumber(... or 60)
+local rounds = tonumber(... or 80)
 
 local function rotate(x, n)
   return x << n | x >> (64 - n)

@@ -1,5 +1,5 @@
 -- Closures as iterators, composed into lazy chains.
-local rounds = tonumber(... or 40)
+local rounds = tonumber(... or 60)
 
 local function range(first, last)
   local i = first - 1

@@ -1,5 +1,5 @@
 -- Matrices as nested tables: multiplication, then Gaussian elimination with pivoting.
-local rounds = tonumber(... or 12)
+local rounds = tonumber(... or 20)
 local size = 120
 
 local function matrix(element)

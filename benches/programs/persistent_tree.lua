@@ -1,5 +1,5 @@
 -- Allocation: an immutable balanced tree. Each insertion copies a path, and some versions are kept.
-local rounds = tonumber(... or 7)
+local rounds = tonumber(... or 15)
 
 local function height(tree)
   return tree and tree.height or 0

@@ -1,5 +1,5 @@
 -- Builds strings: serialises nested data, and fills in a template.
-local rounds = tonumber(... or 100)
+local rounds = tonumber(... or 150)
 
 local orders = {}
 for i = 1, 500 do

@@ -1,6 +1,6 @@
 -- A bytecode interpreter, once with a chain of comparisons and once with a table of handlers.
 -- The program that it runs counts the steps of Collatz sequences.
-local rounds = tonumber(... or 20)
+local rounds = tonumber(... or 25)
 
 local PUSH, LOAD, STORE, ADD, MULTIPLY, HALVE, ODD, LESS, JUMP, UNLESS, HALT = 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
 local LIMIT, N, STEPS = 1, 2, 3

@@ -1,5 +1,5 @@
 -- Scans source text twice: a byte at a time, and with anchored patterns.
-local rounds = tonumber(... or 20)
+local rounds = tonumber(... or 40)
 
 local lines = {}
 for i = 1, 1500 do

@@ -1,5 +1,5 @@
 -- Arithmetic through metatables: bouncing particles, whose every operation makes a vector.
-local rounds = tonumber(... or 30)
+local rounds = tonumber(... or 45)
 
 local Vector = {}
 Vector.__index = Vector

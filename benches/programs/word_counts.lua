@@ -1,5 +1,5 @@
 -- Tables as dictionaries with computed keys: word and pair counts, and a cache that evicts.
-local rounds = tonumber(... or 20)
+local rounds = tonumber(... or 35)
 
 local seed = 99
 local function random(limit)
