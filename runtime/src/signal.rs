@@ -18,6 +18,8 @@ pub enum Signal {
     Interrupt = 16,
     /// The profiler wants a sample.
     Sample = 32,
+    /// The user has pressed Ctrl-C. It is an ordinary error, so it waits for a library call to end.
+    Break = 64,
 }
 
 /// A state's pending signals. Any thread, and a signal handler, may raise one.

@@ -9,7 +9,7 @@ mod timer;
 use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
@@ -20,13 +20,10 @@ use crate::state::State;
 use crate::{Error, ErrorKind, Lua, Result};
 use timer::Alarm;
 
-/// The bits of what interrupt handles have asked for.
-const ABORT: u8 = 1;
-const RAISE: u8 = 2;
-
 pub(crate) struct Limits {
     pub(crate) signals: Arc<Signals>,
-    requests: Arc<AtomicU8>,
+    /// Whether a handle has asked for an abort.
+    is_requested: Arc<AtomicBool>,
     deadline: Cell<Option<Instant>>,
     alarm: Cell<Option<Alarm>>,
     /// Why the handler last aborted.
@@ -37,7 +34,7 @@ impl Limits {
     pub(crate) fn new(signals: Arc<Signals>) -> Limits {
         Limits {
             signals,
-            requests: Arc::default(),
+            is_requested: Arc::default(),
             deadline: Cell::default(),
             alarm: Cell::default(),
             cause: Cell::default(),
@@ -53,7 +50,7 @@ impl Limits {
     pub(crate) fn take_cause(&self, is_outermost: bool) -> Option<Error> {
         let cause = self.cause.get()?;
         if is_outermost && self.cause.take() == Some(ErrorKind::Interrupted) {
-            self.requests.fetch_and(!ABORT, SeqCst);
+            self.is_requested.store(false, SeqCst);
         }
         Some(match cause {
             ErrorKind::Timeout => Error::new(cause, "time limit exceeded"),
@@ -65,20 +62,16 @@ impl Limits {
 pub(crate) fn on_interrupt(vm: &mut Vm) -> Result<(), Throw> {
     let state = State::of(vm);
     let limits = &state.limits;
-    let requests = limits.requests.fetch_and(!RAISE, SeqCst);
     if limits
         .deadline
         .get()
         .is_some_and(|deadline| deadline <= Instant::now())
     {
         limits.cause.set(Some(ErrorKind::Timeout));
-    } else if requests & ABORT != 0 {
+    } else if limits.is_requested.load(SeqCst) {
         limits.cause.set(Some(ErrorKind::Interrupted));
     } else if !state.is_panicking() {
-        return match requests & RAISE {
-            0 => Ok(()),
-            _ => Err(vm.throw_message(Throw::Error, b"interrupted!")),
-        };
+        return Ok(());
     }
     limits.signals.raise(Signal::Interrupt);
     Err(Throw::Abort)
@@ -100,30 +93,28 @@ pub(crate) fn on_interrupt(vm: &mut Vm) -> Result<(), Throw> {
 #[derive(Clone)]
 pub struct InterruptHandle {
     signals: Arc<Signals>,
-    requests: Arc<AtomicU8>,
+    is_requested: Arc<AtomicBool>,
 }
 
 impl InterruptHandle {
     /// Ends the call that is running, or else the next one, with [`ErrorKind::Interrupted`]. The
     /// script cannot catch it.
     pub fn interrupt(&self) {
-        self.request(ABORT);
+        self.is_requested.store(true, SeqCst);
+        self.signals.raise(Signal::Interrupt);
     }
 
     /// Raises the ordinary error "interrupted!" in the call that is running, or else in the next
-    /// one, as Ctrl-C does in the `lua` command. The script can catch it.
+    /// one, as Ctrl-C does in the `lua` command. The script can catch it, and a library function
+    /// that is running finishes first.
     pub fn raise_error(&self) {
-        self.request(RAISE);
+        self.signals.raise(Signal::Break);
     }
 
     /// Withdraws the requests that have not stopped anything yet.
     pub fn reset(&self) {
-        self.requests.store(0, SeqCst);
-    }
-
-    fn request(&self, request: u8) {
-        self.requests.fetch_or(request, SeqCst);
-        self.signals.raise(Signal::Interrupt);
+        self.is_requested.store(false, SeqCst);
+        self.signals.take(Signal::Break);
     }
 }
 
@@ -179,11 +170,24 @@ impl Lua {
         })
     }
 
+    /// Lets native code use this much of the machine stack, instead of 256 KB. Recursion beyond
+    /// the budget goes on through the interpreter, so a larger one only makes it faster.
+    ///
+    /// # Safety
+    /// Whenever the host calls into the state, its thread must have that much stack left, and a
+    /// megabyte more for the runtime.
+    pub unsafe fn set_machine_stack_budget(&self, bytes: usize) -> Result<()> {
+        self.enter(|session| {
+            session.vm().set_machine_stack_budget(bytes);
+            Ok(())
+        })
+    }
+
     /// A handle by which another thread can stop this state's scripts.
     pub fn interrupt_handle(&self) -> InterruptHandle {
         InterruptHandle {
             signals: self.state.limits.signals.clone(),
-            requests: self.state.limits.requests.clone(),
+            is_requested: self.state.limits.is_requested.clone(),
         }
     }
 }

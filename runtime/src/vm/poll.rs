@@ -33,6 +33,9 @@ impl Vm {
             self.with_compiler(|compiler, vm| compiler.install_finished(vm));
         }
         self.check_interrupt()?;
+        if self.heap.signals.take(Signal::Break) {
+            return Err(self.error("interrupted!"));
+        }
         self.collect_if_due()
     }
 
