@@ -107,6 +107,24 @@ impl Lua {
         self.enter(|session| T::from_raw(Raw(session.push(value)?), session))
     }
 
+    /// A field of the metatable of a value of any type, or `nil`. It runs no Lua code.
+    ///
+    /// ```
+    /// # let lua = grua::Lua::new();
+    /// let methods: grua::Value = lua.metafield("any string", "__index")?;
+    /// assert_eq!(methods, lua.globals().get("string")?);
+    /// # Ok::<(), grua::Error>(())
+    /// ```
+    pub fn metafield(&self, value: impl IntoLua, name: &str) -> Result<Value> {
+        self.enter(|session| {
+            let value = session.push(value)?;
+            match session.vm().metatable(value) {
+                Some(metatable) => Table(session.handle(metatable)).raw_get(name),
+                None => Ok(Value::Nil),
+            }
+        })
+    }
+
     /// Keeps a value in the registry, where scripts do not see it.
     ///
     /// ```
