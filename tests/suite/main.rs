@@ -1,4 +1,11 @@
 //! The integration tests. They share one binary, because each binary links the whole compiler.
 
+mod bench;
+mod command;
+mod compile;
+mod folder;
+mod options;
 mod process;
+mod repl;
 mod scripts;
+mod terminal;

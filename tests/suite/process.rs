@@ -1,11 +1,17 @@
 //! Runs the `grua` command as a child process.
 
 use std::io::{Read, Write};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-const TIMEOUT: Duration = Duration::from_secs(120);
+pub const TIMEOUT: Duration = Duration::from_secs(120);
+
+pub const JIT_MODES: &[&str] = if cfg!(feature = "jit") {
+    &["--jit=off", "--jit=on", "--jit=eager"]
+} else {
+    &["--jit=off"]
+};
 
 /// The command, without the variables of the environment that change what it does.
 pub fn grua() -> Command {
@@ -32,6 +38,24 @@ impl Outcome {
         self.status?.code()
     }
 
+    /// The output of a command that must have succeeded.
+    #[track_caller]
+    pub fn success(&self) -> String {
+        assert_eq!(self.code(), Some(0), "{}", self.err());
+        self.out()
+    }
+
+    #[track_caller]
+    pub fn assert_failure(&self, message: &str) {
+        let err = self.err();
+        assert!(err.contains(message), "{message:?} is not in {err:?}");
+        assert_eq!(self.code(), Some(1), "{err}");
+    }
+
+    pub fn out(&self) -> String {
+        String::from_utf8_lossy(&self.stdout).into_owned()
+    }
+
     pub fn err(&self) -> String {
         String::from_utf8_lossy(&self.stderr).into_owned()
     }
@@ -52,24 +76,31 @@ pub fn run(command: &mut Command, input: &[u8]) -> Outcome {
         scope.spawn(move || stdin.write_all(input));
         let stdout = scope.spawn(|| read_all(stdout));
         let stderr = scope.spawn(|| read_all(stderr));
-        let start = Instant::now();
-        let status = loop {
-            if let Some(status) = child.try_wait().unwrap() {
-                break Some(status);
-            }
-            if start.elapsed() > TIMEOUT {
-                child.kill().unwrap();
-                child.wait().unwrap();
-                break None;
-            }
-            thread::sleep(Duration::from_millis(2));
-        };
         Outcome {
-            status,
+            status: wait(&mut child),
             stdout: stdout.join().unwrap(),
             stderr: stderr.join().unwrap(),
         }
     })
+}
+
+/// Waits for a child, or kills it at the time-out.
+pub fn wait(child: &mut Child) -> Option<ExitStatus> {
+    let start = Instant::now();
+    while start.elapsed() < TIMEOUT {
+        if let Some(status) = child.try_wait().unwrap() {
+            return Some(status);
+        }
+        thread::sleep(Duration::from_millis(2));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    None
+}
+
+pub fn signal(child: &Child, name: &str) {
+    let kill = format!("kill -{name} {}", child.id());
+    run(Command::new("sh").args(["-c", &kill]), b"").success();
 }
 
 fn read_all(mut pipe: impl Read) -> Vec<u8> {

@@ -1,0 +1,62 @@
+//! The `grua` command. It reaches Lua only through the public API of the `grua` crate.
+
+mod bench;
+mod compile;
+mod hints;
+mod manual;
+mod options;
+mod output;
+mod repl;
+mod run;
+mod system;
+mod terminal;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+use std::{env, io};
+
+use options::{Action, Options, UsageError};
+use terminal::Painter;
+
+fn main() -> ExitCode {
+    // Rust ignores this signal. As in `lua`, a closed pipe should end the process quietly.
+    system::restore_default(libc::SIGPIPE);
+
+    let mut arguments: Vec<OsString> = env::args_os().collect();
+    if arguments.first().is_none_or(|name| name.is_empty()) {
+        arguments.splice(..arguments.len().min(1), ["grua".into()]);
+    }
+    let outcome = match options::parse(&arguments[1..]) {
+        Ok(options) => perform(&options, &arguments),
+        Err(error) => Err(explain(error)),
+    };
+    outcome.unwrap_or_else(|message| {
+        output::complain(&arguments[0], message.as_bytes(), None);
+        ExitCode::FAILURE
+    })
+}
+
+fn perform(options: &Options, arguments: &[OsString]) -> Result<ExitCode, String> {
+    let text = match options.action {
+        Action::Run => return run::run(options, arguments),
+        Action::Bench => return bench::run(options),
+        Action::Compile => return compile::run(options, &arguments[0]),
+        Action::Help => manual::help(Painter::for_stream(&io::stdout())),
+        Action::Version => format!("grua {}\n", manual::VERSION),
+        Action::Man => manual::page(),
+        Action::Completions(shell) => manual::completions(shell),
+    };
+    output::print(text)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn explain(error: UsageError) -> String {
+    let advice = match error.suggestion {
+        Some(suggestion) => format!("Did you mean '{suggestion}'?"),
+        None => manual::usage(),
+    };
+    format!(
+        "{}\n{advice}\nRun 'grua --help' for the options.",
+        error.message
+    )
+}

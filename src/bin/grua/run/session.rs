@@ -1,0 +1,110 @@
+//! Calling Lua code for the user, and reporting how it failed.
+
+use std::cell::Cell;
+use std::ffi::OsStr;
+
+use grua::{Chunk, Error, ErrorKind, FromLuaMulti, Function, IntoLuaMulti, Lua, Value};
+
+use super::control_c;
+use crate::hints::{Origin, hint};
+use crate::options::{Options, values};
+use crate::output;
+
+/// Why a step has failed. The user has been told.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stop {
+    Failed,
+    TimedOut,
+}
+
+pub struct Session<'a> {
+    pub lua: &'a Lua,
+    pub options: &'a Options,
+    /// What error messages start with. The REPL has nothing there.
+    pub command: Cell<&'a OsStr>,
+    message_handler: Function,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(lua: &'a Lua, options: &'a Options, command: &'a OsStr) -> grua::Result<Self> {
+        Ok(Session {
+            lua,
+            options,
+            command: Cell::new(command),
+            message_handler: lua.create_function(describe_error)?,
+        })
+    }
+
+    pub fn compile(&self, chunk: Chunk) -> grua::Result<Function> {
+        let function = chunk.into_function()?;
+        if self.options.dump.contains(&"bytecode") {
+            output::eprint(function.disassemble()?);
+        }
+        Ok(function)
+    }
+
+    /// Calls a function so that Ctrl-C stops it, and an error gets a traceback.
+    pub fn call<R: FromLuaMulti>(
+        &self,
+        function: &Function,
+        arguments: impl IntoLuaMulti,
+    ) -> grua::Result<R> {
+        control_c::during(self.lua, || {
+            function.call_with_handler(&self.message_handler, arguments)
+        })
+    }
+
+    pub fn global_function(&self, name: &str) -> grua::Result<Function> {
+        match self.lua.globals().get(name)? {
+            Value::Function(function) => Ok(function),
+            other => {
+                let kind = other.type_name();
+                Err(Error::runtime(format!("attempt to call a {kind} value")))
+            }
+        }
+    }
+
+    /// Reports an error, with the option that set the limit if one was reached.
+    pub fn check<T>(&self, result: grua::Result<T>, origin: Origin) -> Result<T, Stop> {
+        result.map_err(|error| {
+            let command = self.command.get();
+            if error.kind() == ErrorKind::Timeout {
+                output::complain(command, time_out_message(self.options).as_bytes(), None);
+                return Stop::TimedOut;
+            }
+            let mut message = error.message_bytes().to_vec();
+            // A coroutine passes a memory error on as an ordinary one.
+            let length = message.iter().take_while(|&&byte| byte != b'\n').count();
+            if let Some(limit) = self.options.max_memory
+                && message[..length].ends_with(b"not enough memory")
+            {
+                let option = format!(" (--max-memory={})", values::size_text(limit));
+                message.splice(length..length, option.bytes());
+            }
+            output::complain(command, &message, hint(&message, origin));
+            Stop::Failed
+        })
+    }
+}
+
+pub fn time_out_message(options: &Options) -> String {
+    let seconds = options.timeout.unwrap_or_default().as_secs_f64();
+    format!("time limit exceeded (--timeout={seconds})")
+}
+
+/// The message handler. An object that can describe itself gets no traceback.
+fn describe_error(lua: &Lua, error: Value) -> grua::Result<grua::String> {
+    let message = match &error {
+        Value::String(message) => message.as_bytes().to_vec(),
+        Value::Integer(_) | Value::Number(_) => error.to_string()?.into(),
+        _ => {
+            if let Value::Function(describe) = lua.metafield(&error, "__tostring")?
+                && let Value::String(description) = describe.call(&error)?
+            {
+                return Ok(description);
+            }
+            format!("(error object is a {} value)", error.type_name()).into()
+        }
+    };
+    lua.create_string([&message, &b"\n"[..], lua.traceback(None, 1)?.as_bytes()].concat())
+}
