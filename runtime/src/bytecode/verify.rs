@@ -4,7 +4,8 @@
 //!
 //! - Every register, constant, upvalue and nested function that an instruction names exists, and
 //!   so does every variable that a nested function captures.
-//! - Control stays within the code and never reaches an `ExtraArg`.
+//! - Control stays within the code and never reaches an `ExtraArg`. `ForPrep` jumps forward, so
+//!   every loop has a back edge that polls.
 //! - A test expects 0 or 1 and is followed by `Jmp`. `TForCall` is followed by the `TForLoop` of
 //!   the same loop, `TailCall` by `Return`, and an instruction that needs an `ExtraArg` by one.
 //! - An open top lives for one step: the instruction that leaves it is followed by one that takes
@@ -169,6 +170,7 @@ impl Verifier<'_> {
         match instruction.op() {
             Return | ExtraArg => Ok(()),
             Jmp => go(instruction.sbx()),
+            ForPrep if instruction.sbx() < 0 => Err("bad jump"),
             ForPrep | ForLoop | TForLoop => go(instruction.sbx()).and(go(0)),
             LoadKx => go(1),
             SetList if instruction.c() == 0 => go(1),

@@ -264,9 +264,11 @@ pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool,
     if proto.source.code.len() > LONG_FUNCTION && instr.aux.replace(1) == 0 {
         return Ok(false);
     }
+    if instruction.op() == OpCode::NewTable {
+        return link_constructor(heap, proto, pc).map(|()| true);
+    }
     let body = proto.body().expect("the function is running");
     let (op, key, constant) = match (instruction.op(), body.constant(instruction.c())) {
-        (OpCode::NewTable, _) => return link_constructor(heap, proto, pc).map(|()| true),
         (OpCode::GetTabUp, _) => (Op::GetGlobal, instruction.c(), None),
         (OpCode::GetTable, _) => (Op::GetField, instruction.c(), None),
         (OpCode::SelfOp, _) => (Op::Method, instruction.c(), None),
