@@ -21,23 +21,18 @@ pub(super) struct Buffer {
     charged: usize,
 }
 
-/// Pushes what `fill` writes as a function's only result. `fill` may run Lua code.
+/// Lends `body` an empty buffer. It may run Lua code.
 #[inline(always)]
-pub(super) fn give_built(
+pub(super) fn with_buffer<T>(
     vm: &mut Vm,
-    fill: impl FnOnce(&mut Vm, &mut Buffer) -> Result<(), Throw>,
-) -> Result<usize, Throw> {
+    body: impl FnOnce(&mut Vm, &mut Buffer) -> Result<T, Throw>,
+) -> Result<T, Throw> {
     let mut buffer = Buffer {
         bytes: std::mem::take(&mut vm.scratch),
         charged: 0,
     };
     buffer.bytes.clear();
-    let outcome = fill(vm, &mut buffer).and_then(|()| {
-        if buffer.charged > 0 {
-            vm.make_room(buffer.len())?;
-        }
-        vm.give_bytes(&buffer.bytes)
-    });
+    let outcome = body(vm, &mut buffer);
     vm.heap.refund(buffer.charged);
     if buffer.bytes.capacity() <= MAX_KEPT {
         vm.scratch = buffer.bytes;
@@ -45,7 +40,35 @@ pub(super) fn give_built(
     outcome
 }
 
+/// Pushes what `fill` writes.
+#[inline(always)]
+pub(super) fn push_built(
+    vm: &mut Vm,
+    fill: impl FnOnce(&mut Vm, &mut Buffer) -> Result<(), Throw>,
+) -> Result<Gc<Str>, Throw> {
+    with_buffer(vm, |vm, buffer| {
+        fill(vm, buffer)?;
+        if buffer.charged > 0 {
+            vm.make_room(buffer.len())?;
+        }
+        vm.push_bytes(&buffer.bytes)
+    })
+}
+
+/// As [`push_built`], for a function's only result.
+#[inline(always)]
+pub(super) fn give_built(
+    vm: &mut Vm,
+    fill: impl FnOnce(&mut Vm, &mut Buffer) -> Result<(), Throw>,
+) -> Result<usize, Throw> {
+    push_built(vm, fill).map(|_| 1)
+}
+
 impl Buffer {
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     #[inline(always)]
     pub(super) fn len(&self) -> usize {
         self.bytes.len()

@@ -64,12 +64,3 @@ pub fn registry_table(vm: &mut Vm, name: &str) -> Result<Gc<Table>, Throw> {
     vm.set_raw_field(vm.registry(), name, table)?;
     Ok(table)
 }
-
-/// Pushes what `fill` writes.
-fn push_built(
-    vm: &mut Vm,
-    fill: impl FnOnce(&mut Vm, &mut buffer::Buffer) -> Result<(), Throw>,
-) -> Result<Gc<crate::object::Str>, Throw> {
-    buffer::give_built(vm, fill)?;
-    vm.check_str(vm.top())
-}

@@ -1,9 +1,8 @@
 //! Loading chunks on behalf of scripts and hosts: from files, and under the state's policy.
 
-use super::buffer::Buffer;
+use super::buffer::{Buffer, with_buffer};
 use super::encoding::{DecodeError, from_utf16, skip_preamble};
 use super::io::read_up_to;
-use super::push_built;
 use super::system::{Errno, File, Standard};
 use crate::bytecode::{SIGNATURE, chunk_id, until_nul};
 use crate::heap::Gc;
@@ -44,8 +43,10 @@ pub fn load_file(vm: &mut Vm, path: Option<&[u8]>, mode: &[u8]) -> Result<(), Lo
         let name = path.map_or([&b"=stdin"[..], b""], |path| [b"@", path]);
         let (name, top) = (vm.join_bytes(&name)?, vm.top());
         vm.push(name)?;
-        let contents = push_built(vm, |vm, contents| read_script(vm, contents, path))?;
-        let closure = load_contents(vm, contents.bytes(), name.bytes(), mode)?;
+        let closure = with_buffer(vm, |vm, contents| {
+            read_script(vm, contents, path)?;
+            load_contents(vm, contents.bytes(), name.bytes(), mode)
+        })?;
         vm.truncate(top);
         vm.push(closure)
     });

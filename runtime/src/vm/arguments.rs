@@ -10,21 +10,29 @@ impl Vm {
     /// "bad argument #`position` to 'f' (`problem`)".
     #[cold]
     pub fn arg_error(&mut self, position: usize, problem: impl AsRef<[u8]>) -> Throw {
-        self.numbered_arg_error(position as i64, problem.as_ref())
+        self.arg_error_of(position, &[problem.as_ref()])
+    }
+
+    /// As [`Vm::arg_error`], for a problem in parts.
+    #[cold]
+    pub fn arg_error_of(&mut self, position: usize, problem: &[&[u8]]) -> Throw {
+        self.blame_argument(position as i64, problem)
     }
 
     /// As [`Vm::arg_error`], for the C API, whose positions may be negative.
     #[cold]
     pub fn numbered_arg_error(&mut self, position: i64, problem: &[u8]) -> Throw {
+        self.blame_argument(position, &[problem])
+    }
+
+    fn blame_argument(&mut self, position: i64, problem: &[&[u8]]) -> Throw {
+        let culprit = self.describe_argument(position);
+        self.error_of(&[&[&*culprit, b" ("], problem, &[b")"]].concat())
+    }
+
+    fn describe_argument(&mut self, position: i64) -> Vec<u8> {
         let Some(frame) = self.frame(self.current_thread(), 0) else {
-            return self.error(
-                [
-                    format!("bad argument #{position} (").as_bytes(),
-                    problem,
-                    b")",
-                ]
-                .concat(),
-            );
+            return format!("bad argument #{position}").into();
         };
         let (kind, name) = match self.call_name(frame) {
             Some(description) => description,
@@ -36,35 +44,37 @@ impl Vm {
         };
         let position = position - i64::from(kind == "method");
         if position == 0 && kind == "method" {
-            return self.error_of(&[b"calling '", &name, b"' on bad self (", problem, b")"]);
+            return [b"calling '", &*name, b"' on bad self"].concat();
         }
-        self.error_of(&[
+        [
             format!("bad argument #{position} to '").as_bytes(),
             &name,
-            b"' (",
-            problem,
-            b")",
-        ])
+            b"'",
+        ]
+        .concat()
     }
 
     /// "bad argument #`position` to 'f' (`expected` expected, got ...)".
     #[cold]
     pub fn arg_type_error(&mut self, position: usize, expected: impl AsRef<[u8]>) -> Throw {
-        let problem = self.type_mismatch(expected.as_ref(), self.get(position));
-        self.arg_error(position, problem)
+        let found = self.argument_type(self.get(position));
+        self.arg_error_of(position, &[expected.as_ref(), b" expected, got ", found])
     }
 
     /// "`expected` expected, got ...".
     pub fn type_mismatch(&self, expected: &[u8], found: Option<Value>) -> Vec<u8> {
-        let found = match found {
-            None => b"no value",
-            Some(value) => match self.metamethod(value, Event::Name).as_str() {
-                Some(name) => name.bytes(),
-                None if value.tag() == Tag::Pointer => b"light userdata",
-                None => value.tag().name().as_bytes(),
-            },
+        [expected, b" expected, got ", self.argument_type(found)].concat()
+    }
+
+    fn argument_type<'a>(&self, argument: Option<Value>) -> &'a [u8] {
+        let Some(value) = argument else {
+            return b"no value";
         };
-        [expected, b" expected, got ", found].concat()
+        match self.metamethod(value, Event::Name).as_str() {
+            Some(name) => name.bytes(),
+            None if value.tag() == Tag::Pointer => b"light userdata",
+            None => value.tag().name().as_bytes(),
+        }
     }
 
     #[inline(always)]
@@ -201,6 +211,6 @@ impl Vm {
             _ => crate::bytecode::until_nul(self.check_str(position)?.bytes()),
         };
         let index = options.iter().position(|option| option.as_bytes() == name);
-        index.ok_or_else(|| self.arg_error(position, [b"invalid option '", name, b"'"].concat()))
+        index.ok_or_else(|| self.arg_error_of(position, &[b"invalid option '", name, b"'"]))
     }
 }

@@ -20,16 +20,17 @@ impl Vm {
         } else {
             (b't', "text")
         };
-        let loaded = if !mode.contains(&letter) {
-            Err(LoadError::Syntax(
-                [
-                    format!("attempt to load a {kind} chunk (mode is '").as_bytes(),
-                    mode,
-                    b"')",
-                ]
-                .concat(),
-            ))
-        } else if is_binary {
+        if !mode.contains(&letter) {
+            let parts = [
+                b"attempt to load a ",
+                kind.as_bytes(),
+                b" chunk (mode is '",
+                mode,
+                b"')",
+            ];
+            return Err(self.throw_parts(Throw::Syntax, &parts));
+        }
+        let loaded = if is_binary {
             bytecode::undump(chunk, name)
         } else {
             crate::compile::compile(chunk, name, self.depth.max(1) + 1)

@@ -289,13 +289,11 @@ impl Vm {
                 .map(Resolved::CallNegated)
         };
         direct.or_else(reversed).ok_or_else(|| {
-            let message = match (self.type_name(a), self.type_name(b)) {
-                (first, second) if first == second => {
-                    [b"attempt to compare two ", first, b" values"].concat()
-                }
-                (first, second) => [b"attempt to compare ", first, b" with ", second].concat(),
-            };
-            Fault::Thrown(self.runtime_error(message))
+            let (first, second) = (self.type_name(a), self.type_name(b));
+            Fault::Thrown(match first == second {
+                true => self.runtime_error_of(&[b"attempt to compare two ", first, b" values"]),
+                false => self.runtime_error_of(&[b"attempt to compare ", first, b" with ", second]),
+            })
         })
     }
 
@@ -404,29 +402,26 @@ impl Vm {
                     [b" (", kind.as_bytes(), b" '", &name, b"')"].concat()
                 })
         };
-        let message = match fault {
-            Fault::Thrown(kind) => return kind,
+        match fault {
+            Fault::Thrown(kind) => kind,
             Fault::Type {
                 action,
                 value,
                 operand,
-            } => [
+            } => self.runtime_error_of(&[
                 b"attempt to ",
                 action.as_bytes(),
                 b" a ",
                 self.type_name(value),
                 b" value",
                 &variable(operand),
-            ]
-            .concat(),
-            Fault::NotAnInteger { operand } => [
+            ]),
+            Fault::NotAnInteger { operand } => self.runtime_error_of(&[
                 b"number",
-                &*variable(Some(operand)),
+                &variable(Some(operand)),
                 b" has no integer representation",
-            ]
-            .concat(),
-        };
-        self.runtime_error(message)
+            ]),
+        }
     }
 
     #[inline]
@@ -531,15 +526,15 @@ impl Vm {
         } else {
             self.call_with(handler, &[value])?
         };
-        let text = match value.view() {
-            View::Str(string) => return Ok(string),
-            _ if let Some(number) = value.as_number() => return Ok(self.number_to_string(number)?),
-            _ if !handler.is_nil() => return Err(self.error("'__tostring' must return a string")),
-            View::Nil => return Ok(self.heap.new_string(b"nil")?),
+        match value.view() {
+            View::Str(string) => Ok(string),
+            _ if let Some(number) = value.as_number() => Ok(self.number_to_string(number)?),
+            _ if !handler.is_nil() => Err(self.error("'__tostring' must return a string")),
+            View::Nil => Ok(self.heap.new_string(b"nil")?),
             View::Bool(truth) => {
-                return Ok(self
+                Ok(self
                     .heap
-                    .new_string(if truth { b"true" } else { b"false" })?);
+                    .new_string(if truth { b"true" } else { b"false" })?)
             }
             _ => {
                 let name = self.metamethod(value, Event::Name).as_str();
@@ -548,14 +543,10 @@ impl Vm {
                 } else {
                     format!(": {:#x}", address_of(value))
                 };
-                [
-                    name.map_or(value.tag().name().as_bytes(), |name| name.bytes()),
-                    address.as_bytes(),
-                ]
-                .concat()
+                let name = name.map_or(value.tag().name().as_bytes(), |name| name.bytes());
+                Ok(self.join_bytes(&[name, address.as_bytes()])?)
             }
-        };
-        Ok(self.heap.new_string(&text)?)
+        }
     }
 }
 

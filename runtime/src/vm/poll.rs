@@ -189,9 +189,9 @@ impl Vm {
         let message = value
             .as_str()
             .map_or(&b"no message"[..], |message| message.bytes());
-        Err(self.throw_message(
+        Err(self.throw_parts(
             Throw::Finalizer,
-            &[b"error in __gc metamethod (", message, b")"].concat(),
+            &[b"error in __gc metamethod (", message, b")"],
         ))
     }
 

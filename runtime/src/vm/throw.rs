@@ -92,6 +92,12 @@ impl Vm {
     /// An operation's error: the message follows the position of the current Lua function.
     #[cold]
     pub fn runtime_error(&mut self, message: impl AsRef<[u8]>) -> Throw {
+        self.runtime_error_of(&[message.as_ref()])
+    }
+
+    /// As [`Vm::runtime_error`], for a message in parts.
+    #[cold]
+    pub fn runtime_error_of(&mut self, parts: &[&[u8]]) -> Throw {
         // A function that could not be entered has no position yet.
         let is_entering = self
             .callee()
@@ -110,8 +116,7 @@ impl Vm {
                 .map_or_else(|| b"?".to_vec(), crate::bytecode::chunk_id);
             text.extend(format!(":{}: ", self.current_line(frame).map_or(-1, i64::from)).bytes());
         }
-        text.extend_from_slice(message.as_ref());
-        self.throw_message(Throw::Error, &text)
+        self.throw_parts(Throw::Error, &[&[&*text], parts].concat())
     }
 
     /// The value of an error that was just caught.

@@ -3,7 +3,7 @@
 use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::Closure;
-use crate::stdlib::push_built;
+use crate::stdlib::buffer::with_buffer;
 use crate::stdlib::script::{load_chunk, load_file};
 use crate::value::Value;
 use crate::vm::{Continuation, Throw, Vm};
@@ -37,18 +37,17 @@ pub fn load(vm: &mut Vm) -> Result<usize, Throw> {
 
 /// Loads what the function that is the first argument gives, up to `nil` or an empty string.
 fn load_pieces(vm: &mut Vm, name: &[u8], mode: &[u8]) -> Result<Gc<Closure>, Throw> {
-    let chunk = push_built(vm, |vm, chunk| {
+    with_buffer(vm, |vm, chunk| {
         loop {
             let (piece, length) = (vm.call_with(vm.arg(1), &[])?, chunk.len());
             if !chunk.add_value(vm, piece)? && !piece.is_nil() {
                 return Err(vm.error("reader function must return a string"));
             }
             if chunk.len() == length {
-                return Ok(());
+                return load_chunk(vm, chunk.bytes(), name, mode);
             }
         }
-    })?;
-    load_chunk(vm, chunk.bytes(), name, mode)
+    })
 }
 
 pub fn loadfile(vm: &mut Vm) -> Result<usize, Throw> {

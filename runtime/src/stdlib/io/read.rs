@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::number::{self, Number};
+use crate::stdlib::buffer::{Buffer, push_built};
 use crate::stdlib::system::{Errno, File};
-use crate::stdlib::{buffer::Buffer, push_built};
 use crate::value::{Tag, Value};
 use crate::vm::{Throw, Vm};
 

@@ -93,9 +93,9 @@ fn add_formatted(
             .filter_map(|length| rest.get(..length))
             .find(|letters| system::is_conversion(letters))
         else {
-            return Err(vm.arg_error(
+            return Err(vm.arg_error_of(
                 1,
-                [b"invalid conversion specifier '%", until_nul(rest), b"'"].concat(),
+                &[b"invalid conversion specifier '%", until_nul(rest), b"'"],
             ));
         };
         text.add(vm, time.convert(letters, &mut [0; 256]))?;

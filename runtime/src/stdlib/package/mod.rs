@@ -7,7 +7,7 @@ mod searchers;
 pub use link::{LinkError, LinkFn, Linker};
 pub use path::{NO_ENVIRONMENT_KEY, push_replaced};
 
-use super::push_built;
+use super::buffer::push_built;
 use super::registry_table;
 use super::system::{DEFAULT_C_PATH, DEFAULT_LUA_PATH, DIRECTORY_SEPARATOR};
 use crate::bytecode::until_nul;

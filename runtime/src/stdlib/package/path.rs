@@ -3,7 +3,7 @@
 use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::{Str, Table};
-use crate::stdlib::push_built;
+use crate::stdlib::buffer::push_built;
 use crate::stdlib::system::{self, DIRECTORY_SEPARATOR, File};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
