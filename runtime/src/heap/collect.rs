@@ -1,16 +1,18 @@
 //! The collector's cycle, and when each part of it runs.
 
-use super::{Gc, Heap};
+use super::headroom::push_frugally;
+use super::{Gc, Heap, STRESS};
 use crate::object::Thread;
 use crate::signal::Signal;
 use crate::value::Value;
 
+const KIB: usize = if STRESS { 4 } else { 1024 };
 /// The least and the most that is allocated between two minor collections.
-const NURSERY: std::ops::RangeInclusive<usize> = 256 << 10..=4 << 20;
+const NURSERY: std::ops::RangeInclusive<usize> = 256 * KIB..=4096 * KIB;
 /// How much is allocated between two steps of a major collection.
-const STEP_SIZE: usize = 256 << 10;
+const STEP_SIZE: usize = 256 * KIB;
 /// A heap this small is collected in one pause.
-const SMALL_HEAP: usize = 4 << 20;
+const SMALL_HEAP: usize = 4096 * KIB;
 /// Programs take a finalizer's call for the end of a cycle, after which old garbage is gone too. So
 /// the finalizers that a minor collection finds wait for a major one, unless there are this many.
 const MANY_FINALIZERS: usize = 32;
@@ -78,7 +80,7 @@ impl Heap {
         let floor = pacer.live_bytes.max(*NURSERY.start() * 2);
         let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
         // Old garbage must be found some time, even if nothing is promoted.
-        let patience = match self.doomed.is_empty() {
+        let patience = match self.doomed.is_empty() && !STRESS {
             true => floor.max(SMALL_HEAP).saturating_mul(32),
             false => floor,
         };
@@ -160,7 +162,17 @@ impl Heap {
         }
         self.mark(roots.thread.erase());
         self.remember(roots.thread.erase());
-        self.gray.append(&mut self.remembered);
+        self.rescan_remembered();
+    }
+
+    /// The longer list takes in the shorter, so as to need little new memory.
+    fn rescan_remembered(&mut self) {
+        if self.gray.len() < self.remembered.len() {
+            std::mem::swap(&mut self.gray, &mut self.remembered);
+        }
+        for object in self.remembered.drain(..) {
+            push_frugally(&mut self.gray, object);
+        }
     }
 
     fn minor(&mut self, roots: &Roots) {
@@ -208,7 +220,7 @@ impl Heap {
         while self.phase == Phase::Marking && self.propagate(work) {
             self.pacer.rounds += 1;
             if self.remembered.len() > 1000 && self.pacer.rounds < 8 {
-                self.gray.append(&mut self.remembered);
+                self.rescan_remembered();
             } else {
                 self.end_marking(roots);
             }
@@ -229,8 +241,9 @@ impl Heap {
             self.phase = Phase::Sweeping;
         }
         if self.phase == Phase::Sweeping && self.space.sweep((*work).max(0) as usize / 1024 + 1) {
+            let keep = self.pacer.live_bytes + 2 * *NURSERY.end();
             self.space
-                .release(self.pacer.live_bytes + 2 * *NURSERY.end(), self.allocator);
+                .release(if self.pacer.is_starved { 0 } else { keep }, self.allocator);
             self.interner.shrink(self.pacer.nursery / 64);
             self.phase = Phase::Idle;
         }

@@ -51,9 +51,15 @@ impl Interner {
         }
     }
 
+    /// Whether the next string makes the table double.
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.count * 8 >= self.entries.len() * 5
+    }
+
     #[inline]
     pub(super) fn insert(&mut self, string: Gc<Str>, hash: u32) -> Result<(), OutOfMemory> {
-        if self.count * 8 >= self.entries.len() * 5 {
+        if self.is_full() {
             self.resize(self.entries.len() * 2)?;
         }
         self.young.try_reserve(1)?;

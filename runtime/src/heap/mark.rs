@@ -5,6 +5,7 @@
 use std::any::Any;
 use std::ops::Range;
 
+use super::headroom::push_frugally;
 use super::space::{self, MAX_SMALL};
 use super::{Gc, Header, Heap, Kind, Phase, large};
 use crate::object::{Closure, Native, Proto, Shape, Str, Table, Thread, Upvalue, Userdata};
@@ -45,7 +46,7 @@ impl Heap {
     #[inline]
     pub fn remember(&mut self, object: Gc<Header>) {
         if object.armed.replace(false) && self.is_marked(object) {
-            self.remembered.push(object);
+            push_frugally(&mut self.remembered, object);
         }
     }
 
@@ -102,7 +103,7 @@ impl Heap {
                 self.mark_cell(object.address());
             } else {
                 object.armed.set(false);
-                self.gray.push(object);
+                push_frugally(&mut self.gray, object);
             }
         }
     }

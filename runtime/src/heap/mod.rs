@@ -14,6 +14,7 @@
 mod allocator;
 mod collect;
 mod gc;
+mod headroom;
 mod interner;
 mod large;
 mod mark;
@@ -32,9 +33,13 @@ use crate::native_code::Registry;
 use crate::object::{Proto, Shapes, Str, Table};
 use crate::signal::{Signal, Signals};
 use crate::value::Value;
+use headroom::Headroom;
 use interner::Interner;
 use large::LargeBlocks;
-use space::{CELL_SIZES, MAX_SMALL, Space, class_of};
+use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Space, class_of};
+
+/// A build for finding missed roots and barriers: it collects all the time, and poisons free cells.
+const STRESS: bool = cfg!(feature = "gc-stress");
 
 #[repr(C)]
 pub struct Heap {
@@ -80,6 +85,7 @@ pub struct Heap {
     cell_bytes: usize,
     /// Stacks, bytecode and other data that objects own outside the pages.
     external_bytes: usize,
+    headroom: Headroom,
     limit: usize,
     pub(crate) pacer: collect::Pacer,
 }
@@ -114,6 +120,7 @@ impl Heap {
             marked_bytes: 0,
             cell_bytes: 0,
             external_bytes: 0,
+            headroom: Headroom::default(),
             limit: usize::MAX,
             pacer: collect::Pacer::default(),
         };
@@ -157,7 +164,7 @@ impl Heap {
 
     /// Checks the limit, and brings the next collection `size` bytes nearer.
     fn spend(&mut self, size: usize) -> Result<(), OutOfMemory> {
-        if size > isize::MAX as usize / 2 || !self.has_room(size) {
+        if size > isize::MAX as usize / 2 || !self.has_room(size) || !self.may_take(size) {
             return Err(self.exhausted());
         }
         self.add_pressure(size);
@@ -241,7 +248,8 @@ impl Heap {
     /// Gives a size class a new run, when its last is used up.
     #[inline(never)]
     pub fn refill(&mut self, class: usize) -> Result<(), OutOfMemory> {
-        if !self.has_room(CELL_SIZES[class].into()) {
+        let may_grow = !self.space.needs_fresh_page(class) || self.may_take(PAGE_SIZE);
+        if !may_grow || !self.has_room(CELL_SIZES[class].into()) {
             return Err(self.exhausted());
         }
         let size = self
@@ -316,6 +324,9 @@ impl Heap {
         let string = match self.interner.find(bytes, hash) {
             Some(string) => string,
             None => {
+                if self.interner.is_full() && !self.may_take(self.interner.bytes()) {
+                    return Err(OutOfMemory);
+                }
                 let string = create(self)?;
                 self.interner.insert(string, hash)?;
                 string

@@ -9,9 +9,9 @@
 
 use std::ptr::{self, NonNull};
 
-use super::{Allocator, OutOfMemory};
+use super::{Allocator, OutOfMemory, STRESS};
 
-const PAGE_SIZE: usize = 16 << 10;
+pub(super) const PAGE_SIZE: usize = 16 << 10;
 const BITMAP_WORDS: usize = PAGE_SIZE / 16 / 64;
 const FIRST_CELL: usize = size_of::<Page>().next_multiple_of(16);
 /// Chunks of pages double in size between these bounds.
@@ -62,6 +62,18 @@ struct Page {
 }
 
 impl Page {
+    /// Overwrites the free cells, so that a use of one shows.
+    fn poison(&mut self, bitmap: usize) {
+        let (size, mut end) = (self.cell_size as usize, 0);
+        while end < self.cell_count.into() {
+            let start = self.find(bitmap, end, false);
+            end = self.find(bitmap, start, true);
+            let first = &raw mut *self as usize + FIRST_CELL + start * size;
+            // SAFETY: these cells are in the page, and free.
+            unsafe { ptr::write_bytes(first as *mut u8, 0xDD, (end - start) * size) };
+        }
+    }
+
     /// The first cell at or after `from` whose bit is `marked`, or else the cell count.
     fn find(&self, bitmap: usize, from: usize, marked: bool) -> usize {
         let invert = if marked { 0 } else { !0 };
@@ -161,6 +173,13 @@ impl Space {
             self.young.push(page);
             self.classes[class].current = Some((page, 0));
         }
+    }
+
+    /// Whether no page that was in use before is left to serve a size class.
+    pub(super) fn needs_fresh_page(&self, class: usize) -> bool {
+        self.empty.is_empty()
+            && self.unswept.is_empty()
+            && self.classes[class].partly_free.is_empty()
     }
 
     fn next_page(&mut self, class: usize, allocator: Allocator) -> Result<PageRef, OutOfMemory> {
@@ -274,6 +293,9 @@ impl Space {
 
     fn classify(&mut self, page_ref: PageRef) {
         let page = page_ref.get();
+        if STRESS {
+            page.poison(self.trusted);
+        }
         let live: u32 = page.marks[self.trusted]
             .iter()
             .map(|word| word.count_ones())
@@ -295,8 +317,9 @@ impl Space {
         let mut released = Vec::new();
         for (index, entry) in self.chunks.iter_mut().enumerate() {
             let is_spare = |chunk: &mut Chunk| chunk.in_use == 0 && chunk.pages <= spare;
+            // Unless memory is short, a few chunks at a time keep the pause short.
             if index != self.fresh.1
-                && released.len() < 16
+                && (released.len() < 16 || keep == 0)
                 && let Some(chunk) = entry.take_if(is_spare)
             {
                 spare -= chunk.pages;
@@ -304,13 +327,14 @@ impl Space {
                 released.push(chunk);
             }
         }
+        if released.is_empty() {
+            return;
+        }
+        self.empty
+            .retain(|page| self.chunks[page.get().chunk as usize].is_some());
         for chunk in released {
-            let start = chunk.block.as_ptr() as usize;
-            let extent = start..start + (chunk.pages + 1) * PAGE_SIZE;
-            self.empty
-                .retain(|page| !extent.contains(&(page.0.as_ptr() as usize)));
             // SAFETY: no list holds a page of the chunk any more.
-            unsafe { allocator.free(chunk.block.as_ptr(), extent.len()) };
+            unsafe { allocator.free(chunk.block.as_ptr(), (chunk.pages + 1) * PAGE_SIZE) };
         }
     }
 

@@ -30,7 +30,8 @@ impl Heap {
             weak_keys: letters.contains(&b'k'),
             weak_values: letters.contains(&b'v'),
         };
-        if !weak.weak_keys && !weak.weak_values {
+        // With no memory to list it, the table is strong for this collection.
+        if !weak.weak_keys && !weak.weak_values || self.weak_tables.try_reserve(1).is_err() {
             return false;
         }
         self.mark_strong_parts(weak, false);
@@ -135,7 +136,13 @@ impl Heap {
     }
 
     pub(crate) fn register_finalizer(&mut self, object: Value) -> Result<(), OutOfMemory> {
+        // This list and that of the doomed each double.
+        let count = self.finalizable.len();
+        if count == self.finalizable.capacity() && !self.may_take(2 * count * size_of::<Value>()) {
+            return Err(OutOfMemory);
+        }
         self.finalizable.try_reserve(1)?;
+        self.doomed.try_reserve(self.finalizable.capacity())?;
         self.finalizable.push(object);
         Ok(())
     }

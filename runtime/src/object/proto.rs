@@ -5,7 +5,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 use super::Closure;
-use crate::bytecode::{Prototype, RegisterSet};
+use crate::bytecode::{Constant, Prototype, RegisterSet};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::interpreter::{Instr, PROLOGUE, Sites, untranslated};
 use crate::value::Value;
@@ -135,6 +135,13 @@ impl Gc<Proto> {
         Ok(())
     }
 
+    /// Stops counting the nested functions, each of which now has a prototype that does.
+    pub(crate) fn hand_over_to(self, heap: &mut Heap, children: &[Gc<Proto>]) {
+        let size = children.iter().map(|child| child.charged_bytes()).sum();
+        heap.refund(size);
+        self.charged.set(self.charged.get() - size);
+    }
+
     pub(crate) fn trace(self, heap: &mut Heap) -> usize {
         let Some(body) = self.body() else { return 0 };
         body.constants
@@ -159,13 +166,32 @@ impl Gc<Proto> {
     }
 }
 
-/// What a prototype's own parts take.
+/// What a prototype takes, with those nested in it.
 fn weight(source: &Prototype) -> usize {
+    /// What the allocator adds to a block, roughly.
+    const OVERHEAD: usize = 16;
+    let strings = source
+        .constants
+        .iter()
+        .filter_map(|constant| match constant {
+            Constant::Str(bytes) => Some(bytes),
+            _ => None,
+        });
+    let locals = source.locals.iter().map(|local| &local.name);
+    let upvalues = source.upvalues.iter().flat_map(|upvalue| &upvalue.name);
+    let texts = strings.chain(locals).chain(upvalues);
     size_of::<Prototype>()
         + size_of_val(&*source.code)
         + size_of_val(&*source.lines)
         + size_of_val(&*source.constants)
         + size_of_val(&*source.locals)
+        + size_of_val(&*source.upvalues)
+        + texts.map(|text| text.len() + OVERHEAD).sum::<usize>()
+        + source
+            .protos
+            .iter()
+            .map(|nested| weight(nested))
+            .sum::<usize>()
 }
 
 impl Heap {
@@ -176,7 +202,9 @@ impl Heap {
         variables: Box<[Variable]>,
     ) -> Result<Gc<Proto>, OutOfMemory> {
         self.protos.try_reserve(1)?;
-        let weight = weight(&source);
+        // A chunk that is named by its text has a copy of it.
+        let name = source.source.as_ref().filter(|_| source.line_defined == 0);
+        let weight = weight(&source) + name.map_or(0, |name| name.len());
         let proto = Proto {
             header: Header::new(Kind::Proto),
             frame_size: source.max_stack,

@@ -1,0 +1,73 @@
+//! Scripts that check themselves, because the reference cannot run them or because they need a
+//! limit on the process. They are in `tests/beyond`.
+#![cfg(target_os = "linux")]
+
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+
+use crate::process::{grua, run};
+
+enum Limit {
+    AddressSpace,
+    Stack,
+}
+
+/// Runs a script in each JIT mode, with so many megabytes of a resource.
+fn check(script: &str, limit: Limit, megabytes: u64) {
+    let resource = match limit {
+        Limit::AddressSpace => libc::RLIMIT_AS,
+        Limit::Stack => libc::RLIMIT_STACK,
+    };
+    let limit = libc::rlimit {
+        rlim_cur: megabytes << 20,
+        rlim_max: megabytes << 20,
+    };
+    let modes = if cfg!(feature = "jit") {
+        &["off", "on", "eager"][..]
+    } else {
+        &["off"]
+    };
+    let script = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests")
+        .join(script);
+    for mode in modes {
+        let mut command = grua();
+        command
+            .current_dir(script.parent().unwrap())
+            .arg(format!("--jit={mode}"))
+            .arg(script.file_name().unwrap());
+        // SAFETY: `setrlimit` may be called between `fork` and `exec`.
+        unsafe {
+            command.pre_exec(move || match libc::setrlimit(resource, &limit) {
+                0 => Ok(()),
+                _ => Err(std::io::Error::last_os_error()),
+            });
+        }
+        let outcome = run(&mut command, b"");
+        assert_eq!(outcome.code(), Some(0), "--jit={mode}: {}", outcome.err());
+        if let Ok(expected) = std::fs::read(script.with_extension("out")) {
+            assert_eq!(outcome.stdout, expected, "--jit={mode}");
+        }
+    }
+}
+
+#[test]
+fn running_out_of_memory_is_an_error() {
+    check("beyond/running_out_of_memory.lua", Limit::AddressSpace, 100);
+}
+
+#[test]
+fn a_million_coroutines_fit_where_they_do_on_the_reference() {
+    check("beyond/a_million_coroutines.lua", Limit::AddressSpace, 1010);
+}
+
+#[test]
+fn limits_on_nesting_hold_on_a_small_stack() {
+    check("lua/limits/nested_calls.lua", Limit::Stack, 2);
+    check("lua/limits/long_and_deep_sources.lua", Limit::Stack, 2);
+}
+
+#[test]
+fn scripts_may_be_in_utf16() {
+    check("beyond/scripts_in_utf16.lua", Limit::Stack, 2);
+}
