@@ -39,19 +39,29 @@ pub unsafe fn function_at(address: usize) -> CFunction {
 fn finish(vm: &mut Vm, outcome: Result<c_int, Exit>) -> Result<usize, Throw> {
     match outcome {
         Ok(count) if count as usize <= vm.top() => Ok(count as usize),
-        _ => finish_unusually(vm, outcome),
+        Ok(_) => Err(too_many_results(vm)),
+        Err(exit) => take_exit(vm, exit),
     }
 }
 
 #[cold]
-fn finish_unusually(vm: &mut Vm, mut outcome: Result<c_int, Exit>) -> Result<usize, Throw> {
-    while let Err(Exit::Continued(function, status, context)) = outcome {
-        outcome = call_continuation(vm, function, status, context);
-    }
-    match outcome {
-        Ok(count) if count as usize <= vm.top() => Ok(count as usize),
-        Err(Exit::Thrown(kind)) => Err(kind),
-        _ => Err(vm.error("a C function returned more results than its stack holds")),
+fn too_many_results(vm: &mut Vm) -> Throw {
+    vm.error("a C function returned more results than its stack holds")
+}
+
+/// It loops, because a continuation that makes a protected call may give way to another for ever.
+#[cold]
+fn take_exit(vm: &mut Vm, mut exit: Exit) -> Result<usize, Throw> {
+    loop {
+        match exit {
+            Exit::Thrown(kind) => return Err(kind),
+            Exit::Continued(function, status, context) => {
+                match call_continuation(vm, function, status, context) {
+                    Err(next) => exit = next,
+                    returned => return finish(vm, returned),
+                }
+            }
+        }
     }
 }
 

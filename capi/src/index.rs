@@ -14,12 +14,6 @@ const REGISTRY: c_int = -(MAX_STACK_SLOTS as c_int) - 1000;
 #[repr(transparent)]
 pub struct Index(pub c_int);
 
-/// How many values C sees in the current frame.
-#[inline(always)]
-pub fn visible_top(vm: &Vm) -> usize {
-    vm.top() - vm.values_under_yield()
-}
-
 impl Index {
     pub const TOP: Index = Index(-1);
 
@@ -36,6 +30,15 @@ impl Index {
         } else {
             (vm.top() + 1).wrapping_add_signed(self.0 as isize)
         }
+    }
+
+    /// The slot that this names in the current frame, all of which C must see.
+    #[inline(always)]
+    pub fn in_whole_frame(self, vm: &Vm) -> Option<&Slot> {
+        let slots = vm.frame_slots();
+        // No frame is long enough for a pseudo-index to fall within it.
+        let origin = if self.0 > 0 { usize::MAX } else { slots.len() };
+        slots.get(origin.wrapping_add_signed(self.0 as isize))
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
+use std::hint::cold_path;
 use std::mem::{self, MaybeUninit};
 
 use grua_runtime::heap::Gc;
@@ -16,6 +17,9 @@ use crate::abi::{CFunction, KFunction};
 use crate::state::State;
 
 type Entry = unsafe extern "C" fn(*mut c_void) -> c_int;
+
+/// What `grua_land` gives after a jump.
+const JUMPED: c_int = -1;
 
 unsafe extern "C" {
     fn grua_land(argument: *mut c_void, function: Entry, target: *mut *mut c_void) -> c_int;
@@ -59,11 +63,12 @@ pub fn innermost<'a>(vm: &Vm) -> Option<&'a Landing> {
 impl Landing {
     /// Ends the call now. No frame between it and here may have anything to drop.
     pub fn jump(&self, exit: Exit) -> ! {
-        self.exit_on_return(exit);
+        self.exit.set(Some(exit));
         // SAFETY: the shim set the target before it called C, and has not returned.
         unsafe { grua_jump(self.target.get().assume_init()) }
     }
 
+    /// For a hook, whose exit is looked at even if it returns.
     pub fn exit_on_return(&self, exit: Exit) {
         self.exit.set(Some(exit));
     }
@@ -89,8 +94,20 @@ unsafe fn land(
     // SAFETY: the caller's promise.
     let result = unsafe { grua_land(argument, function, landing.target.as_ptr().cast()) };
     vm.c_call = outer;
-    vm.switch_to(landing.thread);
-    landing.exit.get().map_or(Ok(result), Err)
+    if vm.current_thread() != landing.thread {
+        switch_back(vm, landing.thread);
+    }
+    if result == JUMPED || role == Role::Hook {
+        cold_path();
+        return landing.exit.get().map_or(Ok(result), Err);
+    }
+    Ok(result)
+}
+
+#[cold]
+#[inline(never)]
+fn switch_back(vm: &mut Vm, thread: Gc<Thread>) {
+    vm.switch_to(thread);
 }
 
 /// Calls a C function on the current frame.

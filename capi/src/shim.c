@@ -21,11 +21,11 @@ typedef jmp_buf Jump;
 #define take_jump(jump) _longjmp(jump, 1)
 #endif
 
-/* Calls `function`, unless `grua_jump` cuts it short. `*target` is what to give to that. */
+/* Gives what `function` returns, or -1 if `grua_jump` is called with `*target` meanwhile. */
 INTERNAL int grua_land(void *argument, int (*function)(void *), Jump **target) {
     Jump jump;
     *target = &jump;
-    return set_jump(jump) ? 0 : function(argument);
+    return set_jump(jump) ? -1 : function(argument);
 }
 
 #if defined(__ELF__)

@@ -6,16 +6,20 @@
 //!
 //! An error leaves by a jump over the API function's own frame, which therefore must own nothing.
 //! So the work is done in a closure, which has returned by then, and is `Copy`.
+//!
+//! The functions for rare cases are `extern "C"`. Such a function cannot unwind, so an API function
+//! can end in a jump to it, and then needs no frame for the common case.
 
 use std::hint::cold_path;
 use std::mem::offset_of;
 use std::ptr::NonNull;
 
 use grua_runtime::heap::Gc;
-use grua_runtime::object::Thread;
+use grua_runtime::object::{Thread, ThreadStatus};
 use grua_runtime::value::Value;
 use grua_runtime::vm::{Throw, Vm};
 
+use crate::index::Index;
 use crate::landing::{self, Exit};
 
 /// The address of a live thread's `vm` field.
@@ -31,6 +35,13 @@ impl From<Gc<Thread>> for State {
     fn from(thread: Gc<Thread>) -> Self {
         State(NonNull::from(&thread.get().vm).cast())
     }
+}
+
+/// Runs the rare case of a function out of line.
+#[cold]
+#[inline(never)]
+pub extern "C" fn apart<T>(body: impl FnOnce() -> T + Copy) -> T {
+    body()
 }
 
 impl State {
@@ -52,36 +63,60 @@ impl State {
         unsafe { &mut *self.thread().vm.get() }
     }
 
+    /// The VM, if this thread is known to be current and to hide no values under a yield.
+    #[inline(always)]
+    pub fn direct<'a>(self) -> Option<&'a mut Vm> {
+        // SAFETY: as above.
+        unsafe { self.thread().direct_vm.get().as_mut() }
+    }
+
+    /// The VM, with this thread current.
+    #[inline(always)]
+    pub fn enter<'a>(self) -> &'a mut Vm {
+        self.direct().unwrap_or_else(|| self.switch())
+    }
+
+    #[cold]
+    #[inline(never)]
+    extern "C" fn switch<'a>(self) -> &'a mut Vm {
+        let thread = self.thread();
+        self.vm().switch_to(thread);
+        if thread.status() != ThreadStatus::Yielded {
+            thread.direct_vm.set(thread.vm.get());
+        }
+        self.vm()
+    }
+
     /// Runs `body`, which cannot fail, with this thread current.
     #[inline(always)]
     pub fn with<T>(self, body: impl FnOnce(&mut Vm) -> T + Copy) -> T {
-        // With the switch out of line, the simplest functions need no frame.
-        #[cold]
-        #[inline(never)]
-        fn after_switching<T>(state: State, body: impl FnOnce(&mut Vm) -> T) -> T {
-            state.vm().switch_to(state.thread());
-            body(state.vm())
+        match self.direct() {
+            Some(vm) => body(vm),
+            None => apart(move || body(self.switch())),
         }
-        if self.vm().current_thread() == self.thread() {
-            body(self.vm())
-        } else {
-            after_switching(self, body)
+    }
+
+    /// Applies `read` to the value at an index, if there is one.
+    #[inline(always)]
+    pub fn read<T>(self, index: Index, read: impl FnOnce(Option<Value>) -> T + Copy) -> T {
+        #[inline(never)]
+        extern "C" fn anywhere<T>(
+            state: State,
+            index: Index,
+            read: impl FnOnce(Option<Value>) -> T,
+        ) -> T {
+            read(index.get(state.enter()))
+        }
+        match self.direct().and_then(|vm| index.in_whole_frame(vm)) {
+            Some(slot) => read(Some(slot.get())),
+            None => anywhere(self, index, read),
         }
     }
 
     /// Runs `body`, which runs no Lua code, and raises its error.
     #[inline(always)]
     pub fn attempt<T>(self, body: impl FnOnce(&mut Vm) -> Result<T, Throw> + Copy) -> T {
-        if self.vm().current_thread() != self.thread() {
-            self.switch();
-        }
-        body(self.vm()).unwrap_or_else(|kind| self.raise(kind))
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn switch(self) {
-        self.vm().switch_to(self.thread());
+        body(self.enter()).unwrap_or_else(|kind| self.raise(kind))
     }
 
     /// Runs `body`, which may run Lua code and takes the top `consumed` values, and raises its error.
@@ -119,14 +154,16 @@ impl State {
 
     /// Pushes a value that needs no memory.
     #[inline(always)]
-    pub fn push(self, value: impl Into<Value>) {
+    pub fn push(self, value: impl Into<Value> + Copy) {
         #[cold]
         #[inline(never)]
-        fn push_slowly(state: State, value: Value) {
+        extern "C" fn push_slowly(state: State, value: impl Into<Value> + Copy) {
             state.attempt(|vm| vm.push(value));
         }
-        let (vm, value) = (self.vm(), value.into());
-        if vm.current_thread() != self.thread() || !vm.push_if_room(value) {
+        if !self
+            .direct()
+            .is_some_and(|vm| vm.push_if_room(value.into()))
+        {
             push_slowly(self, value);
         }
     }

@@ -9,7 +9,7 @@ use grua_runtime::vm::{Throw, Vm};
 
 use crate::abi::{NONE, Out, Text, count};
 use crate::index::Index;
-use crate::lua::read::{lua_tolstring, lua_type, type_name};
+use crate::lua::read::{lua_tolstring, lua_type, read, type_name};
 use crate::state::State;
 
 /// C may check any index, and the complaint then shows that index.
@@ -47,39 +47,34 @@ extern "C" fn luaL_checkany(state: State, index: Index) {
 
 #[cold]
 #[inline(never)]
-fn coerce_to_float(state: State, index: Index, value: Value) -> f64 {
-    value
-        .to_float()
-        .unwrap_or_else(|| raise_type_error(state, index, b"number"))
+extern "C" fn coerce_to_float(state: State, index: Index) -> f64 {
+    let float = index.value(state.vm()).to_float();
+    float.unwrap_or_else(|| raise_type_error(state, index, b"number"))
 }
 
 #[cold]
 #[inline(never)]
-fn coerce_to_int(state: State, index: Index, value: Value) -> i64 {
-    value.to_int().unwrap_or_else(|| {
-        coerce_to_float(state, index, value);
+extern "C" fn coerce_to_int(state: State, index: Index) -> i64 {
+    index.value(state.vm()).to_int().unwrap_or_else(|| {
+        coerce_to_float(state, index);
         state.attempt(|vm| Err(complain(vm, index, "number has no integer representation")))
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_checknumber(state: State, index: Index) -> f64 {
-    state.with(move |vm| {
-        let value = index.value(vm);
-        match value.as_number() {
-            Some(number) => number.to_float(),
-            None => coerce_to_float(state, index, value),
-        }
+    read(state, index, move |value| match value.as_number() {
+        Some(number) => number.to_float(),
+        None => coerce_to_float(state, index),
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_checkinteger(state: State, index: Index) -> i64 {
-    state.with(move |vm| {
-        let value = index.value(vm);
+    read(state, index, move |value| {
         value
             .as_int()
-            .unwrap_or_else(|| coerce_to_int(state, index, value))
+            .unwrap_or_else(|| coerce_to_int(state, index))
     })
 }
 
@@ -94,7 +89,7 @@ extern "C" fn luaL_checklstring(state: State, index: Index, length: Out<usize>) 
 
 #[inline(always)]
 fn is_omitted(state: State, index: Index) -> bool {
-    state.with(move |vm| index.value(vm).is_nil())
+    read(state, index, Value::is_nil)
 }
 
 #[unsafe(no_mangle)]

@@ -20,7 +20,7 @@ fn wanted(results: c_int) -> Option<usize> {
 #[inline(always)]
 fn yieldable<'a>(state: State) -> Option<&'a Landing> {
     landing::innermost(state.vm()).filter(|landing| {
-        landing.role == Role::Function && state.is_running() && state.with(|vm| vm.is_yieldable())
+        landing.role == Role::Function && state.is_running() && state.enter().is_yieldable()
     })
 }
 
@@ -51,8 +51,8 @@ extern "C" fn lua_pcallk(
     then: Option<KFunction>,
 ) -> c_int {
     let (arguments, results) = (count(arguments), wanted(results));
-    let handler = state.with(move |vm| (handler.0 != 0).then(|| handler.position(vm)));
-    let vm = state.vm();
+    let vm = state.enter();
+    let handler = (handler.0 != 0).then(|| handler.position(vm));
     let Some((then, landing)) = then.and_then(|then| Some((then, yieldable(state)?))) else {
         return status(vm.protected_call(arguments, results, handler));
     };

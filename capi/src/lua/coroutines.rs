@@ -50,8 +50,7 @@ fn obstacle(vm: &Vm, arguments: usize) -> Option<&'static str> {
 /// The VM counts nested calls by itself, so it needs no thread to resume from.
 #[unsafe(no_mangle)]
 extern "C" fn lua_resume(state: State, _from: Option<State>, arguments: c_int) -> c_int {
-    let (vm, arguments) = (state.vm(), count(arguments));
-    vm.switch_to(state.thread());
+    let (vm, arguments) = (state.enter(), count(arguments));
     if let Some(message) = obstacle(vm, arguments) {
         vm.truncate(vm.top() - arguments);
         state.attempt(|vm| vm.push_bytes(message.as_bytes()));

@@ -136,8 +136,7 @@ extern "C" fn lua_getstack(state: State, level: c_int, record: &mut Record) -> c
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_getinfo(state: State, options: Text, record: &mut Record) -> c_int {
-    let vm = state.vm();
-    vm.switch_to(state.thread());
+    let vm = state.enter();
     let (options, function, frame) = match options.bytes() {
         [b'>', options @ ..] => (options, vm.pop(), None),
         // SAFETY: without `>`, the caller gives the record of a frame.

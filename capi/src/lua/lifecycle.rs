@@ -43,9 +43,8 @@ pub extern "C" fn lua_atpanic(state: State, function: Option<CFunction>) -> Opti
 
 /// An error that nothing catches. The panic function may leave by a jump of its own.
 pub fn panic(state: State, kind: Throw) -> ! {
-    let vm = state.vm();
+    let vm = state.enter();
     let error = vm.take_error(kind);
-    vm.switch_to(state.thread());
     if vm.push(error).is_err() {
         vm.put(vm.top(), error);
     }

@@ -27,13 +27,13 @@ const TYPE_NAMES: [&CStr; 10] = [
 
 /// Applies `read` to the value at an index, or to `nil` if there is none.
 #[inline(always)]
-fn read<T>(state: State, index: Index, read: impl FnOnce(Value) -> T + Copy) -> T {
-    state.with(move |vm| read(index.value(vm)))
+pub fn read<T>(state: State, index: Index, read: impl FnOnce(Value) -> T + Copy) -> T {
+    state.read(index, move |value| read(value.unwrap_or(Value::NIL)))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn lua_type(state: State, index: Index) -> c_int {
-    state.with(move |vm| index.get(vm).map_or(NONE, type_of))
+    state.read(index, |value| value.map_or(NONE, type_of))
 }
 
 pub fn type_name(kind: c_int) -> &'static CStr {
@@ -84,24 +84,24 @@ fn report<T: Default>(number: Option<T>, is_number: Out<c_int>) -> T {
 #[unsafe(no_mangle)]
 extern "C" fn lua_tonumberx(state: State, index: Index, is_number: Out<c_int>) -> f64 {
     #[inline(never)]
-    fn convert(value: Value, is_number: Out<c_int>) -> f64 {
-        report(value.to_float(), is_number)
+    extern "C" fn convert(state: State, index: Index, is_number: Out<c_int>) -> f64 {
+        report(index.value(state.vm()).to_float(), is_number)
     }
     read(state, index, move |value| match value.as_number() {
         Some(number) => report(Some(number.to_float()), is_number),
-        None => convert(value, is_number),
+        None => convert(state, index, is_number),
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_tointegerx(state: State, index: Index, is_number: Out<c_int>) -> i64 {
     #[inline(never)]
-    fn convert(value: Value, is_number: Out<c_int>) -> i64 {
-        report(value.to_int(), is_number)
+    extern "C" fn convert(state: State, index: Index, is_number: Out<c_int>) -> i64 {
+        report(index.value(state.vm()).to_int(), is_number)
     }
     read(state, index, move |value| match value.as_int() {
         Some(int) => report(Some(int), is_number),
-        None => convert(value, is_number),
+        None => convert(state, index, is_number),
     })
 }
 
@@ -114,7 +114,7 @@ extern "C" fn lua_toboolean(state: State, index: Index) -> c_int {
 pub extern "C" fn lua_tolstring(state: State, index: Index, length: Out<usize>) -> Text {
     /// A number is replaced by its string, which keeps that alive.
     #[inline(never)]
-    fn convert(state: State, index: Index, length: Out<usize>) -> Text {
+    extern "C" fn convert(state: State, index: Index, length: Out<usize>) -> Text {
         let Some(string) = state.attempt(|vm| Ok(vm.coerce_to_string(index.value(vm))?)) else {
             length.set(0);
             return Text::NULL;

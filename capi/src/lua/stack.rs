@@ -2,9 +2,10 @@
 
 use std::ffi::c_int;
 
+use super::read::read;
 use crate::abi::count;
-use crate::index::{Index, visible_top};
-use crate::state::State;
+use crate::index::Index;
+use crate::state::{State, apart};
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_absindex(state: State, index: Index) -> c_int {
@@ -17,13 +18,16 @@ extern "C" fn lua_absindex(state: State, index: Index) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_gettop(state: State) -> c_int {
-    state.with(|vm| visible_top(vm) as c_int)
+    match state.direct() {
+        Some(vm) => vm.top() as c_int,
+        None => apart(move || state.with(|vm| vm.top() - vm.values_under_yield()) as c_int),
+    }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_settop(state: State, index: Index) {
     #[inline(never)]
-    fn set_absolute(state: State, top: usize) {
+    extern "C" fn set_absolute(state: State, top: usize) {
         state.attempt(|vm| vm.set_top(top + vm.values_under_yield()));
     }
     if index.0 < 0 {
@@ -35,7 +39,7 @@ extern "C" fn lua_settop(state: State, index: Index) {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_pushvalue(state: State, index: Index) {
-    state.with(move |vm| state.push(index.value(vm)));
+    read(state, index, move |value| state.push(value));
 }
 
 #[unsafe(no_mangle)]

@@ -25,6 +25,9 @@ pub struct Thread {
     pub extra_space: UnsafeCell<[u8; 8]>,
     /// The state that the thread belongs to. A `lua_State *` points here.
     pub vm: Cell<*mut Vm>,
+    /// The C API may copy `vm` here while the thread is the current one and has not yielded. The VM
+    /// clears it when either ends, so one test tells that API that the stack is as it seems.
+    pub direct_vm: Cell<*mut Vm>,
     /// Out of date while the thread is the current one: the VM has the stack then.
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
@@ -74,6 +77,7 @@ impl Heap {
             yielded_from: Cell::new(0),
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
+            direct_vm: Cell::new(std::ptr::null_mut()),
             stack: Cell::new(stack),
             resumer: Cell::new(None),
             continuations: RefCell::default(),

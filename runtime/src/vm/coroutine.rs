@@ -44,6 +44,7 @@ impl Vm {
     pub fn switch_to(&mut self, thread: Gc<Thread>) {
         if thread != self.current {
             self.current.stack.set(self.stack);
+            self.current.direct_vm.set(std::ptr::null_mut());
             self.heap.remember_thread(self.current);
             (self.current, self.stack) = (thread, thread.stack.get());
         }
@@ -215,6 +216,7 @@ impl Vm {
             }
             Err(Throw::Yield) => {
                 thread.status.set(ThreadStatus::Yielded);
+                thread.direct_vm.set(std::ptr::null_mut());
                 let top = self.stack.offset(self.stack.top);
                 thread.yielded_from.set(top - self.yield_count);
                 Resumed::Yielded(self.yield_count)

@@ -54,6 +54,7 @@ impl Vm {
     }
 
     /// As [`Vm::reserve`], but it answers instead of raising an error.
+    #[inline]
     pub fn try_reserve(&mut self, count: usize) -> bool {
         self.stack.has_room(count) || self.stack.grow(&mut self.heap, count) == Ok(true)
     }
@@ -135,12 +136,22 @@ impl Vm {
     /// Turns the values from `position` to the top by `count` places towards the top.
     pub fn rotate(&mut self, position: usize, count: usize) {
         let slots = &self.frame_slots()[position - 1..];
-        let (front, back) = slots.split_at(slots.len() - count);
-        for part in [front, back, slots] {
-            for (low, high) in part.iter().zip(part.iter().rev()).take(part.len() / 2) {
-                let value = low.get();
-                low.set(high.get());
-                high.set(value);
+        let carry = |value, slot: &Slot| {
+            let displaced = slot.get();
+            slot.set(value);
+            displaced
+        };
+        match slots {
+            // Inserting or removing one value is nearly always what this is for.
+            [.., last] if count == 1 => _ = slots.iter().fold(last.get(), carry),
+            [first, rest @ ..] if count == rest.len() => _ = slots.iter().rfold(first.get(), carry),
+            _ => {
+                let (front, back) = slots.split_at(slots.len() - count);
+                for part in [front, back, slots] {
+                    for (low, high) in part.iter().zip(part.iter().rev()).take(part.len() / 2) {
+                        low.set(carry(low.get(), high));
+                    }
+                }
             }
         }
     }

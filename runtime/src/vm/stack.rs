@@ -239,6 +239,7 @@ impl Vm {
     }
 
     /// As [`Vm::try_reserve`], for a host that will push without asking again, however much later.
+    #[inline]
     pub fn promise_room(&mut self, count: usize) -> bool {
         let has_room = self.try_reserve(count);
         if has_room && count > KEPT_SLOTS / 2 {
