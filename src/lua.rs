@@ -87,6 +87,18 @@ impl Lua {
         Ok(lua)
     }
 
+    /// How the `grua` command adds the C API, which this library must not link. Not a stable API.
+    ///
+    /// # Safety
+    /// What `install` adds to the VM must keep every promise of [`Lua::unsafe_new_with`].
+    #[doc(hidden)]
+    pub unsafe fn extend_vm(&self, install: fn(&mut Vm)) -> Result<()> {
+        self.enter(|session| {
+            install(session.vm());
+            Ok(())
+        })
+    }
+
     /// The table of global variables.
     #[inline]
     pub fn globals(&self) -> Table {

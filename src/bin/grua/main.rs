@@ -1,4 +1,4 @@
-//! The `grua` command. It reaches Lua only through the public API of the `grua` crate.
+//! The `grua` command. It reaches Lua through the public API of the `grua` crate, and adds the C API.
 
 mod bench;
 mod compile;

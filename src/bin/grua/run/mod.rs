@@ -46,6 +46,11 @@ fn new_state(options: &Options) -> Result<Lua, String> {
         .ignore_environment(options.ignore_environment);
     // SAFETY: as in `lua`, a script outside the sandbox is trusted; it can load native code too.
     let lua = unsafe { Lua::unsafe_new_with(StdLib::ALL, settings) }.map_err(|e| e.to_string())?;
+    #[cfg(unix)]
+    if !options.sandbox {
+        // SAFETY: likewise.
+        unsafe { lua.extend_vm(grua_capi::enable_c_modules) }.map_err(|e| e.to_string())?;
+    }
 
     // The arguments and the environment may take a quarter of the stack, and C modules need some.
     const MEGABYTE: usize = 1 << 20;
