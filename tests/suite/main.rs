@@ -2,6 +2,10 @@
 
 mod bench;
 mod beyond;
+#[cfg(unix)]
+mod c_api;
+#[cfg(target_os = "linux")]
+mod c_debian;
 mod command;
 mod compile;
 mod folder;
