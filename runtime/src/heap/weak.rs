@@ -34,7 +34,7 @@ impl Heap {
         if !weak.weak_keys && !weak.weak_values || self.weak_tables.try_reserve(1).is_err() {
             return false;
         }
-        self.mark_strong_parts(weak, false);
+        self.mark_strong_parts(weak, |_, _| {});
         self.weak_tables.push(weak);
         true
     }
@@ -49,37 +49,72 @@ impl Heap {
             .is_some_and(|object| !self.is_marked(object))
     }
 
-    /// Says whether it marked a value that was not yet.
-    fn mark_strong_parts(&mut self, weak: WeakTable, follow_at_once: bool) -> bool {
+    /// Marks the keys unless they are weak, and the values of marked keys unless those are. Says
+    /// whether it marked a value. `wait` is shown the unmarked keys that have an unmarked value.
+    fn mark_strong_parts(&mut self, weak: WeakTable, mut wait: impl FnMut(Value, Value)) -> bool {
         let mut progress = false;
         weak.table.retain_entries(|key, value| {
             if !weak.weak_keys {
                 self.mark_value(key);
             }
-            if !self.is_dead(key) && self.is_dead(value) && !weak.weak_values {
-                self.mark_value(value);
-                progress = true;
-                if follow_at_once {
-                    self.propagate_all();
+            match (self.is_dead(key), self.is_dead(value) && !weak.weak_values) {
+                (false, true) => {
+                    self.mark_value(value);
+                    progress = true;
                 }
+                (true, true) => wait(key, value),
+                (_, false) => {}
             }
             true
         });
         progress
     }
 
-    /// Marks until no table with weak keys has a marked key with an unmarked value. Following each
-    /// value at once resolves a chain of ephemerons in fewer rounds.
+    /// Marks until no table with weak keys has a marked key with an unmarked value.
+    ///
+    /// A chain of ephemerons would take a round for each link. So after a few rounds, the entries
+    /// that wait are listed, and marked as soon as their key is.
     fn converge(&mut self) {
-        let mut progress = true;
-        while std::mem::take(&mut progress) {
-            self.propagate_all();
-            let mut index = 0;
-            while let Some(&weak) = self.weak_tables.get(index) {
-                progress |= !weak.weak_values && self.mark_strong_parts(weak, true);
-                index += 1;
+        let mut waiting = Vec::new();
+        for round in 0.. {
+            self.propagate_to(&mut waiting);
+            let mut progress = false;
+            for index in 0..self.weak_tables.len() {
+                let weak = self.weak_tables[index];
+                progress |= !weak.weak_values
+                    && self.mark_strong_parts(weak, |key, value| {
+                        if round >= 2 && waiting.try_reserve(1).is_ok() {
+                            waiting.push((key.bits() as usize, value));
+                        }
+                    });
+            }
+            if !progress {
+                break;
             }
         }
+    }
+
+    /// As [`Heap::propagate_all`], and marks the values that wait for the address of their key.
+    fn propagate_to(&mut self, waiting: &mut Vec<(usize, Value)>) {
+        waiting.sort_unstable_by_key(|entry| entry.0);
+        while !waiting.is_empty() {
+            let Some(object) = self.gray.pop() else {
+                // One piece of a large table, if any is left.
+                if self.propagate(&mut 1) {
+                    waiting.clear();
+                }
+                continue;
+            };
+            let first = waiting.partition_point(|entry| entry.0 < object.address());
+            for entry in waiting[first..]
+                .iter()
+                .take_while(|entry| entry.0 == object.address())
+            {
+                self.mark_value(entry.1);
+            }
+            self.scan(object);
+        }
+        self.propagate_all();
     }
 
     fn clear_weak(&mut self, by_key: bool) {

@@ -76,7 +76,20 @@ impl Vm {
     }
 
     /// Calls the count and line hooks that are due before the current instruction.
+    #[inline(always)]
     pub(crate) fn hook_instruction(&mut self) -> Result<(), Throw> {
+        let thread = self.current;
+        let countdown = thread.hook_countdown.get();
+        let is_quiet = |hook: Hook| !hook.on_line && (hook.count == 0 || countdown > 1);
+        if thread.hook().is_some_and(is_quiet) && !thread.hook_yielded.get() {
+            thread.hook_countdown.set(countdown.wrapping_sub(1));
+            return Ok(());
+        }
+        self.call_instruction_hooks()
+    }
+
+    #[inline(never)]
+    fn call_instruction_hooks(&mut self) -> Result<(), Throw> {
         let thread = self.current;
         let Some(hook) = thread.hook().filter(|_| !thread.hook_yielded.take()) else {
             return Ok(());

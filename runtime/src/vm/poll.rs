@@ -133,8 +133,9 @@ impl Vm {
         }
     }
 
+    /// To a finalizer it seems stopped, as in the reference.
     pub fn is_collector_running(&self) -> bool {
-        self.heap.pacer.is_running
+        self.heap.pacer.is_running && !self.is_finalizing
     }
 
     pub fn set_collector_running(&mut self, is_running: bool) {
@@ -207,5 +208,8 @@ impl Vm {
                 self.take_error(kind);
             }
         }
+        // As in the reference, what got a finalizer meanwhile goes without.
+        self.heap.doom_all();
+        self.heap.doomed.clear();
     }
 }

@@ -4,7 +4,7 @@ local function collect_after(f) collectgarbage("stop") f() collectgarbage("resta
 collect_after(function()
   for i = 1, 3 do finalizable(function() print("latest first", i) end) end
   getmetatable(setmetatable({}, {})).__gc = function() print("never: set too late") end
-  getmetatable(finalizable(true)).__gc = function() print("replaced in time") end
+  getmetatable(finalizable(true)).__gc = function() print("replaced in time", collectgarbage("isrunning")) end
   finalizable("not a function")
 end)
 

@@ -14,7 +14,7 @@ end
 local ephemerons, head = setmetatable({}, { __mode = "k" }), {}
 ;(function()
   local key = head
-  for _ = 1, 100 do
+  for _ = 1, 3000 do
     local following = {}
     ephemerons[key], key = { following, key }, following
   end

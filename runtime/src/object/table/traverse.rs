@@ -6,7 +6,6 @@ use std::ops::Range;
 
 use super::{MIXED, Table};
 use crate::heap::{Gc, Header};
-use crate::number::float_to_int;
 use crate::value::{Tag, Value};
 
 /// The key given to `next` is not in the table.
@@ -27,10 +26,6 @@ impl Gc<Table> {
         key: Value,
         hint: &mut u32,
     ) -> Result<Option<(Value, Value)>, InvalidKey> {
-        let key = key
-            .as_float()
-            .and_then(float_to_int)
-            .map_or(key, Value::from);
         let start = match key.as_int() {
             Some(key) if self.is_within_capacity(key) => self.offset_of(key) + 1,
             _ if key.is_nil() => 0,
