@@ -172,10 +172,7 @@ impl Lua {
 
     /// Frees all that is unreachable, and runs the finalizers that are then due.
     pub fn gc_collect(&self) -> Result<()> {
-        self.enter(|session| {
-            session.collect(Vm::collect_only);
-            session.run(0, |_| Ok(()))
-        })
+        self.enter(|session| session.run(0, Vm::collect))
     }
 
     /// Does a small part of a collection, and says whether that finished one.

@@ -47,7 +47,7 @@ impl Lua {
             vm: self.state.vm.get(),
         };
         if self.state.limits.signals.is_raised(Signal::Collect) {
-            session.collect(Vm::collect_step);
+            session.collect(Vm::answer_collect);
         }
         let _frame = Frame(session.vm, session.vm().top());
         body(&mut session)

@@ -66,10 +66,14 @@ impl Session<'_> {
         let has_text = matches!(raw.tag(), Tag::Str | Tag::Int | Tag::Float)
             || !vm.metamethod(raw, Event::ToString).is_nil();
         let text = match raw.as_str() {
-            None if has_text => {
-                let text = vm.protect(0, None, |vm| vm.stringify(raw));
-                text.map_err(|_| vm.pop()).ok()
-            }
+            None if has_text => match vm.protect(0, None, |vm| vm.stringify(raw)) {
+                Ok(text) => Some(text),
+                Err(Throw::Abort) => return self.caught(Throw::Abort, None),
+                Err(_) => {
+                    vm.pop();
+                    None
+                }
+            },
             text => text,
         };
         let message = match text {

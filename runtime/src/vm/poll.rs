@@ -42,8 +42,7 @@ impl Vm {
     /// The collector's part of [`Vm::poll`].
     pub fn collect_if_due(&mut self) -> Result<(), Throw> {
         if self.heap.signals.is_raised(Signal::Collect) {
-            self.collect_step();
-            self.stack.shrink(&mut self.heap);
+            self.answer_collect();
         }
         self.run_finalizers()
     }
@@ -72,8 +71,14 @@ impl Vm {
         }
     }
 
+    /// Answers [`Signal::Collect`] alone. It may move the stack.
+    pub fn answer_collect(&mut self) {
+        self.collect_step();
+        self.stack.shrink(&mut self.heap);
+    }
+
     /// The step of the collector that is due. It neither moves the stack nor runs finalizers.
-    pub fn collect_step(&mut self) {
+    pub(crate) fn collect_step(&mut self) {
         if self.heap.pacer.is_running || self.heap.is_starved() {
             self.with_roots(|vm, roots| vm.heap.step(roots));
         }
