@@ -4,7 +4,7 @@ use grua_runtime::bytecode::{self, Prototype};
 use grua_runtime::vm::Vm;
 
 use crate::state::Handle;
-use crate::{Error, FromLuaMulti, IntoLuaMulti, Lua, Result};
+use crate::{Error, FromLuaMulti, IntoLuaMulti, Lua, LuaString, Result};
 
 /// A function, written in Lua or not. `==` is identity.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -93,7 +93,7 @@ impl Function {
 /// # The call stack
 impl Lua {
     /// What `debug.traceback` gives. In a callback, level 0 is the callback and 1 is its caller.
-    pub fn traceback(&self, message: Option<&str>, level: usize) -> Result<crate::String> {
+    pub fn traceback(&self, message: Option<&str>, level: usize) -> Result<LuaString> {
         let traceback = self.enter(|session| {
             let vm = session.vm();
             Ok(vm.traceback(vm.current_thread(), level))

@@ -26,6 +26,8 @@
 //! # Features
 //!
 //! - `jit` (default): the compiler. Without it, no executable memory is ever mapped.
+//! - `serde`: `LuaSerdeExt` converts any serializable type to and from a [`Value`].
+//! - `async`: `Lua::create_async_function` lets a script await a future, on any executor.
 
 #![warn(missing_docs)]
 
@@ -35,12 +37,16 @@ mod chunk;
 mod convert;
 mod error;
 mod function;
+#[cfg(feature = "async")]
+mod future;
 mod libraries;
 mod limits;
 mod lua;
 mod numeric;
 mod options;
 mod scope;
+#[cfg(feature = "serde")]
+mod serde;
 mod state;
 mod string;
 mod table;
@@ -52,13 +58,17 @@ pub use chunk::{AsChunk, Chunk, ChunkMode};
 pub use convert::{FromLua, FromLuaMulti, IntoLua, IntoLuaMulti, MultiValue, Variadic};
 pub use error::{Error, ErrorKind, ExternalResult, Result};
 pub use function::Function;
+#[cfg(feature = "async")]
+pub use future::AsyncThread;
 pub use libraries::StdLib;
 pub use limits::InterruptHandle;
 pub use lua::Lua;
 pub use numeric::NumericFn;
 pub use options::{JitMode, LuaOptions};
 pub use scope::Scope;
-pub use string::String;
+#[cfg(feature = "serde")]
+pub use serde::LuaSerdeExt;
+pub use string::LuaString;
 pub use table::{Numeric, Table, TablePairs, TableSequence};
 pub use thread::{Thread, ThreadStatus};
 pub use userdata::{
@@ -67,16 +77,22 @@ pub use userdata::{
 pub use value::Value::Nil;
 pub use value::{Integer, LightUserData, Number, Value};
 
+/// The name that [`LuaString`] has in `mlua` before 0.12.
+pub type String = LuaString;
+
 /// The common items, under names that do not clash with the standard library's.
 pub mod prelude {
+    #[cfg(feature = "serde")]
+    #[doc(no_inline)]
+    pub use crate::LuaSerdeExt;
     #[doc(no_inline)]
     pub use crate::{
         AnyUserData as LuaAnyUserData, Error as LuaError, ErrorKind as LuaErrorKind,
         ExternalResult as LuaExternalResult, FromLua, FromLuaMulti, Function as LuaFunction,
-        Integer as LuaInteger, IntoLua, IntoLuaMulti, Lua, LuaOptions, MetaMethod as LuaMetaMethod,
-        MultiValue as LuaMultiValue, Nil as LuaNil, Number as LuaNumber, Result as LuaResult,
-        StdLib as LuaStdLib, String as LuaString, Table as LuaTable, Thread as LuaThread,
-        ThreadStatus as LuaThreadStatus, UserData as LuaUserData,
+        Integer as LuaInteger, IntoLua, IntoLuaMulti, Lua, LuaOptions, LuaString,
+        MetaMethod as LuaMetaMethod, MultiValue as LuaMultiValue, Nil as LuaNil,
+        Number as LuaNumber, Result as LuaResult, StdLib as LuaStdLib, Table as LuaTable,
+        Thread as LuaThread, ThreadStatus as LuaThreadStatus, UserData as LuaUserData,
         UserDataFields as LuaUserDataFields, UserDataMethods as LuaUserDataMethods,
         UserDataRef as LuaUserDataRef, UserDataRefMut as LuaUserDataRefMut, Value as LuaValue,
         Variadic as LuaVariadic,

@@ -160,7 +160,7 @@ impl Lua {
             .raw_set(name, loader)
     }
 
-    fn registry_table(&self, name: &str) -> Result<Table> {
+    pub(crate) fn registry_table(&self, name: &str) -> Result<Table> {
         self.enter(|session| {
             let table = session.attempt(|vm| registry_table(vm, name))?;
             Ok(Table(session.handle(table)))

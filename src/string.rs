@@ -12,16 +12,16 @@ use crate::{Error, Lua, Result};
 ///
 /// ```
 /// # let lua = grua::Lua::new();
-/// let text: grua::String = lua.load(r"'caf\xE9'").eval()?;
+/// let text: grua::LuaString = lua.load(r"'caf\xE9'").eval()?;
 /// assert_eq!(text.as_bytes(), b"caf\xE9");
 /// assert!(text.to_str().is_err());
 /// assert_eq!(text.to_string_lossy(), "caf\u{FFFD}");
 /// # Ok::<(), grua::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct String(pub(crate) Handle);
+pub struct LuaString(pub(crate) Handle);
 
-impl String {
+impl LuaString {
     /// The bytes.
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
@@ -39,8 +39,8 @@ impl String {
     }
 
     /// The text, with bytes that are not UTF-8 replaced.
-    pub fn to_string_lossy(&self) -> std::string::String {
-        std::string::String::from_utf8_lossy(self.as_bytes()).into_owned()
+    pub fn to_string_lossy(&self) -> String {
+        String::from_utf8_lossy(self.as_bytes()).into_owned()
     }
 }
 
@@ -57,42 +57,42 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<&str> {
 /// # Strings
 impl Lua {
     /// A string of these bytes.
-    pub fn create_string(&self, bytes: impl AsRef<[u8]>) -> Result<String> {
+    pub fn create_string(&self, bytes: impl AsRef<[u8]>) -> Result<LuaString> {
         let bytes = bytes.as_ref();
         self.enter(|session| {
             let string = session.string(bytes)?;
-            Ok(String(session.handle(string)))
+            Ok(LuaString(session.handle(string)))
         })
     }
 }
 
-impl AsRef<[u8]> for String {
+impl AsRef<[u8]> for LuaString {
     fn as_ref(&self) -> &[u8] {
         self.as_bytes()
     }
 }
 
-impl Borrow<[u8]> for String {
+impl Borrow<[u8]> for LuaString {
     fn borrow(&self) -> &[u8] {
         self.as_bytes()
     }
 }
 
-impl<T: AsRef<[u8]> + ?Sized> PartialEq<T> for String {
+impl<T: AsRef<[u8]> + ?Sized> PartialEq<T> for LuaString {
     fn eq(&self, other: &T) -> bool {
         self.as_bytes() == other.as_ref()
     }
 }
 
-impl Eq for String {}
+impl Eq for LuaString {}
 
-impl Hash for String {
+impl Hash for LuaString {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.as_bytes().hash(state);
     }
 }
 
-impl fmt::Debug for String {
+impl fmt::Debug for LuaString {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match str::from_utf8(self.as_bytes()) {
             Ok(text) => text.fmt(f),

@@ -6,7 +6,7 @@ use grua_runtime::number;
 use grua_runtime::value::{Value as RawValue, View};
 
 use crate::state::{Handle, Raw, Session};
-use crate::{AnyUserData, Function, Result, Table, Thread};
+use crate::{AnyUserData, Function, LuaString, Result, Table, Thread};
 
 /// Lua's integer type.
 pub type Integer = i64;
@@ -47,7 +47,7 @@ pub enum Value {
     /// A number of the float subtype.
     Number(Number),
     /// A string of bytes.
-    String(crate::String),
+    String(LuaString),
     /// A table.
     Table(Table),
     /// A function, written in Lua or not.
@@ -76,7 +76,7 @@ impl Value {
         as_boolean Boolean bool = |truth| *truth,
         as_integer Integer Integer = |integer| *integer,
         as_number Number Number = |number| *number,
-        as_string String &crate::String = |string| string,
+        as_string String &LuaString = |string| string,
         as_table Table &Table = |table| table,
         as_function Function &Function = |function| function,
         as_thread Thread &Thread = |thread| thread,
@@ -134,7 +134,7 @@ impl Value {
             View::Pointer(pointer) => Value::LightUserData(LightUserData(pointer)),
             View::Int(integer) => Value::Integer(integer),
             View::Float(float) => Value::Number(float),
-            View::Str(_) => Value::String(crate::String(session.handle(value))),
+            View::Str(_) => Value::String(LuaString(session.handle(value))),
             View::Table(_) => Value::Table(Table(session.handle(value))),
             View::Closure(_) | View::Native(_) => Value::Function(Function(session.handle(value))),
             View::Thread(_) => Value::Thread(Thread(session.handle(value))),
@@ -145,7 +145,7 @@ impl Value {
     #[inline]
     fn handle(&self) -> Option<&Handle> {
         match self {
-            Value::String(crate::String(handle))
+            Value::String(LuaString(handle))
             | Value::Table(Table(handle))
             | Value::Function(Function(handle))
             | Value::Thread(Thread(handle))

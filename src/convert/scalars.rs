@@ -10,7 +10,7 @@ use grua_runtime::value::{Value as RawValue, View};
 use super::{from_raw, into_raw};
 use crate::state::{Raw, Session};
 use crate::string::decode;
-use crate::{Error, LightUserData, Result};
+use crate::{Error, LightUserData, LuaString, Result};
 
 impl Raw {
     #[inline(never)]
@@ -84,8 +84,8 @@ into_raw! {
     [] &String: |string, session| text(string, session);
     [] Box<str>: |string, session| text(&string, session);
     [] Cow<'_, str>: |string, session| text(&string, session);
-    [] crate::String: |string, session| string.0.value_in(session);
-    [] &crate::String: |string, session| string.0.value_in(session);
+    [] LuaString: |string, session| string.0.value_in(session);
+    [] &LuaString: |string, session| string.0.value_in(session);
 }
 
 from_raw! {
@@ -100,12 +100,12 @@ from_raw! {
         View::Pointer(pointer) => Ok(LightUserData(pointer)),
         _ => Err(value.mismatch("light userdata", session)),
     };
-    /// Bytes that are not UTF-8 are an error. [`crate::String`] takes any.
+    /// Bytes that are not UTF-8 are an error. [`LuaString`] takes any.
     [] String: |value, session| decode(value.coerce_to_string(session)?.bytes()).map(String::from);
     [] Box<str>: |value, session| String::from_raw(value, session).map(Box::from);
     [] char: |value, session| String::from_raw(value, session)?.parse().map_err(Error::conversion);
-    [] crate::String: |value, session| {
+    [] LuaString: |value, session| {
         let string = value.coerce_to_string(session)?;
-        Ok(crate::String(session.handle(string)))
+        Ok(LuaString(session.handle(string)))
     };
 }

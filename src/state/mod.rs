@@ -55,6 +55,8 @@ pub(crate) struct State {
     pub(crate) limits: Limits,
     pub(crate) metatables: RefCell<HashMap<TypeId, Table>>,
     pub(crate) app_data: RefCell<HashMap<TypeId, AnyUserData>>,
+    #[cfg(feature = "async")]
+    pub(crate) task: RefCell<Option<crate::future::Task>>,
 }
 
 // SAFETY: the VM is tied to no thread, and the host's values in it are `Send`, except those of a
@@ -88,6 +90,8 @@ impl State {
                 limits: Limits::new(vm.signals().clone()),
                 metatables: RefCell::default(),
                 app_data: RefCell::default(),
+                #[cfg(feature = "async")]
+                task: RefCell::default(),
                 vm: Cell::new(Box::into_raw(vm)),
             }
         })
@@ -180,8 +184,12 @@ impl Drop for Owner {
 impl Lua {
     /// The same state, without keeping it open.
     pub(crate) fn view(&self) -> Lua {
+        Lua::viewing(self.state.clone())
+    }
+
+    pub(crate) fn viewing(state: Arc<State>) -> Lua {
         Lua {
-            state: self.state.clone(),
+            state,
             _owner: None,
         }
     }

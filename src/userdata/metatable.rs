@@ -183,6 +183,18 @@ impl<T: 'static> UserDataMethods<T> for Builder<'_, T> {
         members: add_method add_method_mut add_function,
         metatable: add_meta_method add_meta_method_mut add_meta_function,
     }
+
+    #[cfg(feature = "async")]
+    fn add_async_function<F, A, FR, R>(&mut self, name: impl Into<String>, function: F)
+    where
+        F: Fn(Lua, A) -> FR + Send + 'static,
+        A: FromLuaMulti,
+        FR: Future<Output = Result<R>> + Send + 'static,
+        R: IntoLuaMulti,
+    {
+        let function = self.tables.lua.create_async_function(function);
+        self.add(|tables| &tables.members, name.into(), function);
+    }
 }
 
 impl<T: 'static> UserDataFields<T> for Builder<'_, T> {

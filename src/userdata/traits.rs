@@ -77,6 +77,16 @@ pub trait UserDataMethods<T>: Sealed {
         /// Adds a [`MetaMethod`] that gets its operands as they are, as `2 * vector` needs.
         add_meta_function: Fn();
     }
+
+    /// Adds `object.name(...)` as by [`Lua::create_async_function`]. For a method, take the object
+    /// as an [`AnyUserData`](crate::AnyUserData), and borrow it between the awaits.
+    #[cfg(feature = "async")]
+    fn add_async_function<F, A, FR, R>(&mut self, name: impl Into<String>, function: F)
+    where
+        F: Fn(Lua, A) -> FR + Send + 'static,
+        A: FromLuaMulti,
+        FR: Future<Output = Result<R>> + Send + 'static,
+        R: IntoLuaMulti;
 }
 
 /// The list that [`UserData::add_fields`] fills.

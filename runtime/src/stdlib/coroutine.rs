@@ -1,8 +1,14 @@
 //! The `coroutine` library.
+//!
+//! A host can [suspend] a whole chain of coroutines, to wait for something. The innermost yields a
+//! marker, and each `resume` on the way passes it on and resumes again later, so no script sees it.
+
+use std::ptr::fn_addr_eq;
 
 use crate::heap::Gc;
-use crate::object::{Intrinsic, Thread};
-use crate::vm::{CoroutineStatus, Resumed, Throw, Vm};
+use crate::object::{Intrinsic, NativeFn, Thread};
+use crate::value::Value;
+use crate::vm::{Continuation, CoroutineStatus, Resumed, Throw, Vm};
 
 pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     vm.push_library(&[
@@ -38,6 +44,10 @@ fn create(vm: &mut Vm) -> Result<usize, Throw> {
 fn resume(vm: &mut Vm) -> Result<usize, Throw> {
     let thread = check_thread(vm)?;
     let (succeeded, count) = match vm.resume(thread, vm.top() - 1)? {
+        Resumed::Yielded(1) if has_suspended(vm) => {
+            let retry = |vm: &mut Vm, _, _| vm.set_top(1).and_then(|()| resume(vm));
+            return Err(vm.yield_values(1, Some(Continuation::new(retry, [0; 2]))));
+        }
         Resumed::Yielded(count) | Resumed::Returned(count) => (true, count),
         Resumed::Failed(Throw::Abort) => return Err(vm.rethrow(Throw::Abort)),
         Resumed::Failed(_) => (false, 1),
@@ -60,6 +70,10 @@ fn resume_wrapped(vm: &mut Vm) -> Result<usize, Throw> {
         .as_thread()
         .ok_or_else(|| vm.error("thread expected"))?;
     match vm.resume(thread, vm.top())? {
+        Resumed::Yielded(1) if has_suspended(vm) => {
+            let retry = |vm: &mut Vm, _, _| vm.set_top(0).and_then(|()| resume_wrapped(vm));
+            Err(vm.yield_values(1, Some(Continuation::new(retry, [0; 2]))))
+        }
         Resumed::Yielded(count) | Resumed::Returned(count) => Ok(count),
         Resumed::Failed(Throw::Abort) => Err(vm.rethrow(Throw::Abort)),
         Resumed::Failed(_) => {
@@ -90,4 +104,44 @@ fn running(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn isyieldable(vm: &mut Vm) -> Result<usize, Throw> {
     vm.give(vm.is_yieldable())
+}
+
+#[inline]
+fn suspension_marker() -> Value {
+    static MARKER: u8 = 0;
+    Value::pointer((&raw const MARKER).cast_mut().cast())
+}
+
+/// Whether the value on top, which a coroutine has yielded, comes of [`suspend`].
+#[inline]
+pub fn has_suspended(vm: &Vm) -> bool {
+    vm.arg(vm.top()) == suspension_marker()
+}
+
+/// Whether [`suspend`] would get as far as whoever has resumed `outermost`.
+pub fn can_suspend(vm: &mut Vm, outermost: Gc<Thread>) -> bool {
+    let passes_on = |vm: &mut Vm| {
+        let is_resuming = vm.callee().as_native().is_some_and(|native| {
+            [resume as NativeFn, resume_wrapped]
+                .iter()
+                .any(|&known| fn_addr_eq(known, native.function))
+        });
+        is_resuming && vm.is_yieldable()
+    };
+    let mut thread = vm.current_thread();
+    while thread != outermost {
+        match thread.resumer.get() {
+            Some(resumer) if vm.on_thread(resumer, passes_on) => thread = resumer,
+            _ => return false,
+        }
+    }
+    vm.is_yieldable()
+}
+
+/// Yields to the host through all the coroutines that [`can_suspend`] has approved.
+pub fn suspend(vm: &mut Vm, continuation: Continuation) -> Throw {
+    match vm.push(suspension_marker()) {
+        Ok(()) => vm.yield_values(1, Some(continuation)),
+        Err(kind) => kind,
+    }
 }
