@@ -1,5 +1,6 @@
 //! The integration tests. They share one binary, because each binary links the whole compiler.
 
+mod api;
 mod bench;
 mod beyond;
 #[cfg(unix)]
