@@ -62,6 +62,13 @@ fn a_terminal_gets_editing_completion_and_history() {
 }
 
 #[test]
+fn lines_typed_ahead_are_kept() {
+    let mut terminal = Terminal::start(grua().env("GRUA_HISTORY", ""));
+    terminal.exchange("", "> ");
+    terminal.exchange("for i = 41, 42 do\rprint(i * 2)\rend\r", "82\r\n84\r\n");
+}
+
+#[test]
 fn control_c_drops_a_statement_or_stops_it() {
     let mut terminal = Terminal::start(grua().env("GRUA_HISTORY", ""));
     terminal.exchange("", "> ");

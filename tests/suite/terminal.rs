@@ -46,10 +46,6 @@ impl Terminal {
         thread::spawn(move || {
             let mut buffer = [0; 4096];
             while let Ok(count @ 1..) = reader.read(&mut buffer) {
-                if buffer[..count].ends_with(b"\x1b[6n") {
-                    // The answer to "where is the cursor?"
-                    let _ = reader.write_all(b"\x1b[1;1R");
-                }
                 let _ = sender.send(buffer[..count].to_vec());
             }
         });

@@ -41,8 +41,6 @@ impl Input {
         }
         let config = Config::builder()
             .completion_type(CompletionType::List)
-            // Otherwise the prompt would wipe out output that does not end in a line break.
-            .check_cursor_position(true)
             .max_history_size(HISTORY_LENGTH);
         let editor = config.and_then(|config| Editor::with_config(config.build()));
         let mut editor = Box::new(editor.map_err(Error::external)?);
@@ -58,17 +56,7 @@ impl Input {
     pub fn read(&mut self, prompt: &[u8]) -> Line {
         system::flush_c_streams();
         match self {
-            Input::Edited { editor, .. } => {
-                match editor.readline(&*String::from_utf8_lossy(prompt)) {
-                    Ok(line) => Line::Text(line.into()),
-                    Err(ReadlineError::Interrupted) => Line::Cancelled,
-                    Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
-                        output::eprint("the line editor takes only UTF-8\n");
-                        Line::Cancelled
-                    }
-                    Err(_) => Line::End,
-                }
-            }
+            Input::Edited { editor, .. } => edit_line(editor, &String::from_utf8_lossy(prompt)),
             Input::Plain(file) => {
                 let _ = output::print(prompt);
                 let line = read_line(file);
@@ -95,6 +83,22 @@ impl Input {
             ));
             *history = None;
         }
+    }
+}
+
+fn edit_line(editor: &mut Editor<Completer, FileHistory>, prompt: &str) -> Line {
+    // The prompt erases its line. A row of spaces wraps only if output has left something there.
+    if let Some((columns, _)) = editor.dimensions() {
+        let _ = output::print(" ".repeat(columns.into()) + "\r");
+    }
+    match editor.readline(prompt) {
+        Ok(line) => Line::Text(line.into()),
+        Err(ReadlineError::Interrupted) => Line::Cancelled,
+        Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+            output::eprint("the line editor takes only UTF-8\n");
+            Line::Cancelled
+        }
+        Err(_) => Line::End,
     }
 }
 
