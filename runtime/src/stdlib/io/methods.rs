@@ -143,6 +143,7 @@ pub fn give_iterator(vm: &mut Vm, step: NativeFn) -> Result<usize, Throw> {
     )?;
     let upvalues: Vec<Value> = vm.frame_slots().iter().map(Slot::get).collect();
     let iterator = vm.heap.new_native(step, Intrinsic::None, &upvalues, None)?;
+    iterator.data.set(vm.arg(1).bits() as usize);
     vm.give(iterator)
 }
 
@@ -151,7 +152,7 @@ pub fn next_line<const CLOSES_AT_END: bool>(vm: &mut Vm) -> Result<usize, Throw>
     for upvalue in vm.running_native().upvalues() {
         vm.push(upvalue.get())?;
     }
-    let stream = Stream::check(vm)?;
+    let stream = Stream::recheck(vm, vm.running_native().data.get())?;
     let file = stream
         .file()
         .ok_or_else(|| vm.error("file is already closed"))?;

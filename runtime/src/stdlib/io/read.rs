@@ -16,6 +16,7 @@ const MAX_NUMERAL: usize = 200;
 
 /// Pushes a value for each format at these positions of the frame, or a line if there are none,
 /// and tells how many. It stops after a `nil`, which stands for a value that is not there.
+#[inline]
 pub fn read_formats(
     vm: &mut Vm,
     file: &File,
@@ -37,6 +38,7 @@ pub fn read_formats(
     Ok(file.check_error().map(|()| vm.top() - top))
 }
 
+#[inline(never)]
 fn read_format(vm: &mut Vm, file: &File, position: usize) -> Result<Value, Throw> {
     if matches!(vm.arg(position).tag(), Tag::Int | Tag::Float) {
         let count = usize::try_from(vm.check_int(position)?).map_err(|_| Throw::Memory)?;

@@ -85,6 +85,20 @@ impl Stream {
         Ok(is_stream.then(|| unsafe { &*userdata.data().cast() }))
     }
 
+    /// As [`Stream::check`], but quicker if the first argument is the handle at the address `known`.
+    #[inline]
+    pub fn recheck<'a>(vm: &mut Vm, known: usize) -> Result<&'a Stream, Throw> {
+        match vm.arg(1).as_userdata() {
+            Some(userdata)
+                if userdata.address() == known && userdata.data_length() >= size_of::<Stream>() =>
+            {
+                // SAFETY: this userdata was found to be a handle before.
+                Ok(unsafe { &*userdata.data().cast() })
+            }
+            _ => Stream::check(vm),
+        }
+    }
+
     /// The first argument, which must be a file handle.
     #[inline]
     pub fn check<'a>(vm: &mut Vm) -> Result<&'a Stream, Throw> {
