@@ -77,6 +77,10 @@ pub use userdata::{
 pub use value::Value::Nil;
 pub use value::{Integer, LightUserData, Number, Value};
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingGuide;
+
 /// The name that [`LuaString`] has in `mlua` before 0.12.
 pub type String = LuaString;
 
