@@ -48,7 +48,11 @@ impl Session<'_> {
     #[inline(always)]
     pub(crate) fn give(&mut self, results: Result<impl IntoLuaMulti>) -> Result<usize, Throw> {
         let top = self.vm().top();
-        match results.and_then(|results| results.push_all(self)) {
+        let pushed = match results {
+            Ok(results) => results.push_all(self),
+            Err(error) => Err(error),
+        };
+        match pushed {
             Ok(()) => Ok(self.vm().top() - top),
             Err(error) => Err(self.throw(error)),
         }

@@ -11,7 +11,7 @@ use std::sync::atomic::{Ordering, fence};
 use grua_runtime::vm::address_of;
 
 use super::session::RawValue;
-use super::{Raw, Session};
+use super::{Access, Raw, Session};
 use crate::{Error, ErrorKind, Lua, Result};
 
 /// A pool no larger than this is never trimmed.
@@ -110,6 +110,16 @@ impl Roots {
 
     /// The pool grows, unless the cells handed out have paid for another pass over it.
     fn search(&mut self, lua: &Lua) -> Arc<Root> {
+        let new_cell = || {
+            Arc::new(Root {
+                lua: lua.view(),
+                value: Cell::new(RawValue::NIL),
+            })
+        };
+        // A closed state collects nothing, and a cell in its pool would keep it for ever.
+        if lua.state.access.get() == Access::Closed {
+            return new_cell();
+        }
         loop {
             if let Some(distance) = self.cells[self.cursor..].iter().position(is_free) {
                 self.cursor += distance;
@@ -119,10 +129,7 @@ impl Roots {
             if self.handed_out > self.cells.len() / 2 {
                 (self.cursor, self.handed_out) = (0, 0);
             } else {
-                self.cells.push(Arc::new(Root {
-                    lua: lua.view(),
-                    value: Cell::new(RawValue::NIL),
-                }));
+                self.cells.push(new_cell());
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Access to the VM, from the host or from a callback.
 
-use std::cell::Cell;
+use std::convert::Infallible;
 
 use grua_runtime::heap::{Gc, OutOfMemory};
 use grua_runtime::object::Str;
@@ -8,7 +8,7 @@ use grua_runtime::signal::Signal;
 pub(super) use grua_runtime::value::Value as RawValue;
 use grua_runtime::vm::{Throw, Vm};
 
-use super::{Access, Handle, Origin};
+use super::{Access, Handle};
 use crate::{Error, ErrorKind, FromLuaMulti, IntoLua, IntoLuaMulti, Lua, Result};
 
 /// A value that nothing keeps alive.
@@ -61,7 +61,7 @@ impl Lua {
         body: impl FnOnce(&mut Session) -> Result<usize, Throw>,
     ) -> Result<usize, Throw> {
         let (state, vm) = (&*self.state, std::ptr::from_mut(vm));
-        let outer = Cell::replace(&state.vm, vm);
+        let outer = state.vm.replace(vm);
         let outcome = state.contain_panic(|| body(&mut Session { lua: self, vm }));
         state.vm.set(outer);
         outcome.unwrap_or(Err(Throw::Abort))
@@ -122,7 +122,15 @@ impl<'a> Session<'a> {
 
     #[inline(always)]
     pub(crate) fn push_raw(&mut self, value: impl Into<RawValue>) -> Result<()> {
-        self.attempt(|vm| vm.push(value))
+        self.vm().push(value).map_err(|kind| self.fail(|_| kind))
+    }
+
+    /// The error for what an operation that calls nothing has thrown, or is to throw.
+    #[cold]
+    pub(crate) fn fail(&mut self, throw: impl FnOnce(&mut Vm) -> Throw) -> Error {
+        match self.attempt(|vm| Err::<Infallible, _>(throw(vm))) {
+            Err(error) => error,
+        }
     }
 
     /// Converts a value, and keeps it alive on the stack.
@@ -147,11 +155,8 @@ impl<'a> Session<'a> {
         consumed: usize,
         body: impl FnOnce(&mut Vm) -> Result<T, Throw>,
     ) -> Result<T> {
-        let mut origin = None;
-        let outcome = self.vm().protect(consumed, None, |vm| {
-            body(vm).inspect_err(|_| origin = Origin::of(vm, vm.current_thread()))
-        });
-        outcome.map_err(|kind| self.caught(kind, origin))
+        let point = self.vm().catch_point(consumed);
+        body(self.vm()).map_err(|kind| self.catch(kind, point))
     }
 
     /// Runs Lua code. It does not start once a limit is reached, and a panic does not outlast it.

@@ -3,7 +3,7 @@
 use grua_runtime::heap::Gc;
 use grua_runtime::object::{Event, Thread};
 use grua_runtime::value::Tag;
-use grua_runtime::vm::{Throw, Vm};
+use grua_runtime::vm::{CatchPoint, Throw, Vm};
 
 use super::session::RawValue;
 use super::{Raw, Session};
@@ -19,27 +19,37 @@ pub(crate) struct Origin {
 
 impl Origin {
     #[cold]
-    pub(crate) fn of(vm: &mut Vm, thread: Gc<Thread>) -> Option<Box<Origin>> {
+    pub(crate) fn of(vm: &mut Vm, thread: Gc<Thread>) -> Option<Origin> {
         let function = vm.frame_function(vm.frame(thread, 0)?).bits();
         let traceback = String::from_utf8_lossy(&vm.traceback(thread, 0)).into_owned();
-        Some(Box::new(Origin {
+        Some(Origin {
             traceback,
             function,
-        }))
+        })
     }
 }
 
 impl Session<'_> {
+    #[cold]
+    pub(super) fn catch(&mut self, kind: Throw, point: CatchPoint) -> Error {
+        let vm = self.vm();
+        let origin = Origin::of(vm, vm.current_thread());
+        let kind = vm.catch_at(point, kind, None);
+        self.caught(kind, origin)
+    }
+
     /// Pops the value of an error that was just caught, and makes an [`Error`] of it.
     #[cold]
-    pub(crate) fn caught(&mut self, kind: Throw, origin: Option<Box<Origin>>) -> Error {
+    pub(crate) fn caught(&mut self, kind: Throw, origin: Option<Origin>) -> Error {
         let state = &self.lua().state;
         let raw = self.vm().pop();
         let value = Value::of(self, raw);
+        // A script may have caught that error, and raised an equal one, unless it is an abort.
         let thrown = state.thrown.take().filter(|(_, function)| {
-            origin
-                .as_ref()
-                .is_some_and(|origin| origin.function == *function)
+            kind == Throw::Abort
+                || origin
+                    .as_ref()
+                    .is_some_and(|origin| origin.function == *function)
         });
         state.resume_panic();
         let is_outermost = self.vm().host_depth() == 0;

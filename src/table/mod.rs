@@ -8,7 +8,7 @@ pub(crate) use slices::tag_of;
 pub use traversal::{TablePairs, TableSequence};
 
 use grua_runtime::heap::Gc;
-use grua_runtime::object::{self, Event};
+use grua_runtime::object::{self, Event, SetError};
 use grua_runtime::value::Value as RawValue;
 
 use crate::state::{Handle, Raw, Session};
@@ -76,10 +76,12 @@ impl Table {
     /// A string that the host sets by itself is taken for the name of a field.
     #[inline(always)]
     fn store(&self, session: &mut Session, key: RawValue, value: RawValue) -> Result<()> {
-        session.attempt(|vm| match key.as_str() {
-            Some(name) => Ok(self.object().set_field(&mut vm.heap, name, value)?),
-            None => vm.raw_set(self.object(), key, value),
-        })
+        let (table, heap) = (self.object(), &mut session.vm().heap);
+        let stored = match key.as_str() {
+            Some(name) => table.set_field(heap, name, value).map_err(SetError::from),
+            None => table.raw_set(heap, key, value),
+        };
+        stored.map_err(|error| session.fail(|vm| vm.set_error(error)))
     }
 
     /// `rawget(table, key)`.
@@ -223,9 +225,9 @@ impl Lua {
         self.enter(|session| {
             let values = values.into_iter();
             let table = self.create_table_with_capacity(values.size_hint().0, 0)?;
-            for (key, value) in (1..).zip(values) {
+            for (key, value) in (1_i64..).zip(values) {
                 let Raw(value) = value.into_raw(session)?;
-                session.attempt(|vm| Ok(table.object().set_int(&mut vm.heap, key, value)?))?;
+                table.store(session, RawValue::from(key), value)?;
             }
             Ok(table)
         })

@@ -3,6 +3,9 @@
 use super::driver::Step;
 use super::link::{self, Kind, Link};
 use super::{Throw, Vm};
+use crate::heap::Gc;
+use crate::interpreter::Instr;
+use crate::object::Thread;
 use crate::value::Value;
 
 /// How deeply calls that use the machine stack may nest.
@@ -43,6 +46,16 @@ impl Continuation {
             handler: None,
         }
     }
+}
+
+/// The frame to go back to after an error.
+#[derive(Clone, Copy)]
+pub struct CatchPoint {
+    thread: Gc<Thread>,
+    pc: *const Instr,
+    /// The frame's base, as an offset, and how many of its values stay.
+    base: usize,
+    kept: usize,
 }
 
 impl Vm {
@@ -211,22 +224,39 @@ impl Vm {
         handler: Option<usize>,
         body: impl FnOnce(&mut Vm) -> Result<T, Throw>,
     ) -> Result<T, Throw> {
-        let (thread, pc) = (self.current, self.stack.pc);
-        let base = self.stack.offset(self.stack.base);
-        let top = base
-            + self
-                .top()
-                .checked_sub(consumed)
-                .expect("the values are on the stack");
-        body(self).map_err(|kind| {
-            if kind == Throw::Yield {
-                return kind;
-            }
-            self.switch_to(thread);
-            let kind = self.recover(kind, handler.map(|position| base + position - 1), base, top);
-            self.stack.pc = pc;
-            kind
+        let point = self.catch_point(consumed);
+        body(self).map_err(|kind| match kind {
+            Throw::Yield => kind,
+            _ => self.catch_at(point, kind, handler),
         })
+    }
+
+    /// The first half of [`Vm::protect`].
+    #[inline(always)]
+    pub fn catch_point(&self, consumed: usize) -> CatchPoint {
+        let kept = self.top().checked_sub(consumed);
+        CatchPoint {
+            thread: self.current,
+            pc: self.stack.pc,
+            base: self.stack.offset(self.stack.base),
+            kept: kept.expect("the values are on the stack"),
+        }
+    }
+
+    /// The second half of [`Vm::protect`], for an error that was thrown since `point`.
+    #[cold]
+    pub fn catch_at(&mut self, point: CatchPoint, kind: Throw, handler: Option<usize>) -> Throw {
+        let CatchPoint {
+            thread,
+            pc,
+            base,
+            kept,
+        } = point;
+        self.switch_to(thread);
+        let handler = handler.map(|position| base + position - 1);
+        let kind = self.recover(kind, handler, base, base + kept);
+        self.stack.pc = pc;
+        kind
     }
 
     /// Runs the message handler at the offset `handler`, then drops all frames above the one at

@@ -19,7 +19,7 @@ pub(crate) mod stack;
 mod throw;
 mod traceback;
 
-pub use call::{Continuation, ContinuationFn, MAX_HOST_DEPTH, Resumption};
+pub use call::{CatchPoint, Continuation, ContinuationFn, MAX_HOST_DEPTH, Resumption};
 pub use coroutine::{CoroutineStatus, Resumed};
 pub use frames::{Frame, short_source};
 pub use hook::{Hook, HookEvent, HookFn};

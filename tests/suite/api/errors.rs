@@ -130,6 +130,21 @@ fn the_value_of_an_error_survives_a_trip_through_rust() {
 }
 
 #[test]
+fn a_callback_can_pass_on_the_time_out_of_another_state() {
+    let (lua, late) = (Lua::new(), Lua::new());
+    late.set_deadline(Some(std::time::Instant::now())).unwrap();
+    define(
+        &lua,
+        "ask",
+        lua.create_function(move |_, ()| exec(&late, "")),
+    );
+    assert_eq!(
+        kind(exec(&lua, "pcall(coroutine.wrap(ask))")),
+        ErrorKind::Timeout
+    );
+}
+
+#[test]
 fn odd_error_values_get_a_message() {
     let lua = Lua::new();
     for (value, expected) in [

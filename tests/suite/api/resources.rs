@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use grua::JitMode;
+use grua::{JitMode, Lua};
 
 use super::{define, eval, state};
 
@@ -17,6 +17,9 @@ fn use_states(count: usize) {
     {
         let lua = state(mode);
         let globals = lua.globals();
+        let view = lua.create_function(|lua, ()| lua.set_app_data(lua.clone()).map(drop));
+        view.unwrap().call::<()>(()).unwrap();
+        let view: Lua = lua.remove_app_data().unwrap().unwrap();
         define(
             &lua,
             "size",
@@ -31,6 +34,8 @@ fn use_states(count: usize) {
             ),
             1_250_025_000
         );
+        drop(lua);
+        assert!(!view.globals().is_empty());
     }
 }
 
