@@ -86,7 +86,21 @@ impl LuaOptions {
         self
     }
 
-    pub(crate) fn attach_compiler(&self, _vm: &mut Vm) {
-        _ = (self.jit, self.background_compilation);
+    #[cfg(feature = "jit")]
+    pub(crate) fn attach_compiler(&self, vm: &mut Vm) {
+        let mode = match self.jit {
+            JitMode::Off => return,
+            JitMode::On => grua_jit::Mode::On,
+            JitMode::Eager => grua_jit::Mode::Eager,
+        };
+        let options = grua_jit::Options {
+            mode,
+            background: self.background_compilation,
+            ..Default::default()
+        };
+        grua_jit::attach(vm, options);
     }
+
+    #[cfg(not(feature = "jit"))]
+    pub(crate) fn attach_compiler(&self, _: &mut Vm) {}
 }

@@ -1,0 +1,98 @@
+//! The JIT compiler of grua.
+//!
+//! The [`manager`] hears from the interpreter what is hot. The [`trace`]r turns that code and its
+//! feedback into [`ir`], which is [optimised](optimize) and [lowered](lower) through Cranelift,
+//! then placed in [`code_memory`]. Where a guard fails, an [`exit`] rebuilds the interpreter's frames.
+//!
+//! This crate is internal and has no stable API. Depend on the `grua` crate instead.
+
+mod cause;
+mod code_memory;
+mod environment;
+mod exit;
+mod ir;
+mod lower;
+mod manager;
+mod notes;
+mod optimize;
+pub mod report;
+mod trace;
+mod tuning;
+
+pub use cause::Reason;
+
+use grua_runtime::vm::Vm;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    #[default]
+    On,
+    /// Compiles almost at once, on the script's thread: for tests.
+    Eager,
+}
+
+/// Which forms of each trace to write to standard error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dump {
+    pub ir: bool,
+    pub clif: bool,
+    pub asm: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub mode: Mode,
+    /// Whether to compile on a thread of its own, started when first needed.
+    pub background: bool,
+    pub dump: Dump,
+    /// Whether to list compiled code in `/tmp/perf-PID.map`.
+    pub perf_map: bool,
+    /// Whether to keep the figures that [`report::traces`] gives.
+    pub report: bool,
+    /// Whether to use no more than every processor of the architecture has.
+    pub baseline_processor: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options {
+            mode: Mode::On,
+            background: true,
+            dump: Dump::default(),
+            perf_map: false,
+            report: false,
+            baseline_processor: false,
+        }
+    }
+}
+
+impl Options {
+    /// The options that `GRUA_JIT` asks for, or none if it is `off`.
+    pub fn from_env() -> Option<Self> {
+        let mode = match std::env::var("GRUA_JIT").as_deref() {
+            Ok("off") => return None,
+            Ok("eager") => Mode::Eager,
+            _ => Mode::On,
+        };
+        Some(Options {
+            mode,
+            ..Options::default()
+        })
+    }
+}
+
+/// Gives a state that has run no code yet a compiler. It costs nothing until something is hot. On
+/// a platform that the compiler does not support, the state goes on without one.
+pub fn attach(vm: &mut Vm, options: Options) {
+    if cfg!(all(
+        unix,
+        any(target_arch = "x86_64", target_arch = "aarch64")
+    )) {
+        let period = if options.mode == Mode::Eager {
+            tuning::EAGER_PERIOD
+        } else {
+            tuning::PERIOD
+        };
+        vm.set_compiler(Box::new(manager::Jit::new(options)), period);
+    }
+}

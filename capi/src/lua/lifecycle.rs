@@ -19,6 +19,10 @@ struct PanicFunction(Option<CFunction>);
 pub fn new_state(allocator: Allocator) -> Option<State> {
     let mut vm = Vm::new(allocator).ok()?;
     vm.reserve(FREE_SLOTS).ok()?;
+    #[cfg(feature = "jit")]
+    if let Some(options) = grua_jit::Options::from_env() {
+        grua_jit::attach(&mut vm, options);
+    }
     crate::enable_c_modules(&mut vm);
     Some(Box::leak(vm).main_thread().into())
 }

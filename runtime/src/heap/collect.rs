@@ -1,7 +1,7 @@
 //! The collector's cycle, and when each part of it runs.
 
 use super::headroom::push_frugally;
-use super::{Gc, Heap, STRESS};
+use super::{Gc, Header, Heap, STRESS};
 use crate::object::Thread;
 use crate::signal::Signal;
 use crate::value::Value;
@@ -34,6 +34,7 @@ pub(crate) struct Roots<'a> {
     /// The running thread, whose stack has no barrier.
     pub thread: Gc<Thread>,
     pub values: &'a [Value],
+    pub objects: &'a [Gc<Header>],
 }
 
 pub(crate) struct Pacer {
@@ -43,7 +44,7 @@ pub(crate) struct Pacer {
     /// The speed of a major collection, as a percentage.
     pub(crate) step_multiplier: u32,
     /// What may be allocated before the next step.
-    pub(super) budget: isize,
+    pub(crate) budget: isize,
     /// Whether an allocation has failed since the last full collection.
     pub(super) is_starved: bool,
     nursery: usize,
@@ -143,7 +144,7 @@ impl Heap {
         self.reset_budget();
     }
 
-    pub(super) fn reset_budget(&mut self) {
+    pub(crate) fn reset_budget(&mut self) {
         let budget = match self.phase {
             Phase::Idle | Phase::Sweeping => self.pacer.nursery,
             Phase::Marking | Phase::Clearing => STEP_SIZE,
@@ -157,6 +158,7 @@ impl Heap {
         for &value in roots.values {
             self.mark_value(value);
         }
+        roots.objects.iter().for_each(|&object| self.mark(object));
         for index in 0..self.doomed.len() {
             self.mark_value(self.doomed[index]);
         }
@@ -184,7 +186,8 @@ impl Heap {
         }
         let after = self.committed_bytes();
         let pacer = &mut self.pacer;
-        pacer.turnover += before.saturating_sub(pacer.old_bytes);
+        // Native code spends the budget on objects that it optimised away, too.
+        pacer.turnover += before.saturating_sub(pacer.old_bytes).max(pacer.nursery);
         pacer.old_bytes = after;
         // A small nursery stays in the cache. It grows while much survives, or roots are many.
         let effort = self.marked_bytes - marked_before + roots.thread.stack_bytes();

@@ -78,6 +78,8 @@ pub struct Heap {
     old_finalizable: usize,
     /// Unreachable objects whose finalizers are due, in the order to run them.
     pub(crate) doomed: VecDeque<Value>,
+    /// How many entries collections have cleared from weak tables.
+    pub(crate) weak_clearings: u64,
 
     /// Cells marked in this epoch.
     marked_bytes: usize,
@@ -117,6 +119,7 @@ impl Heap {
             finalizable: Vec::new(),
             old_finalizable: 0,
             doomed: VecDeque::new(),
+            weak_clearings: 0,
             marked_bytes: 0,
             cell_bytes: 0,
             external_bytes: 0,
@@ -154,6 +157,10 @@ impl Heap {
         let previous = std::mem::replace(&mut self.limit, limit.unwrap_or(usize::MAX));
         self.reset_budget();
         (previous != usize::MAX).then_some(previous)
+    }
+
+    pub(crate) fn set_limit_quietly(&mut self, limit: usize) -> usize {
+        std::mem::replace(&mut self.limit, limit)
     }
 
     /// Whether `size` more bytes are within the limit.

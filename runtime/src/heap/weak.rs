@@ -124,6 +124,7 @@ impl Heap {
                 weak.table.retain_entries(|key, value| {
                     let is_dead =
                         by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
+                    self.weak_clearings += u64::from(is_dead);
                     !is_dead
                 });
             }

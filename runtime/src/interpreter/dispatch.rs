@@ -60,9 +60,6 @@ impl Vm {
             .filter(|table| key <= table.array_capacity() + 1);
         let table = table
             .ok_or_else(|| self.runtime_error("bad table constructor in precompiled chunk"))?;
-        if key == 1 && items.iter().any(Slot::is_nil) {
-            table.fit_to_list(count);
-        }
         Ok(table.set_list(&mut self.heap, key, items.iter().map(Slot::get))?)
     }
 }

@@ -396,10 +396,18 @@ impl Vm {
         proto: Gc<Proto>,
     ) -> Result<Gc<Closure>, OutOfMemory> {
         // SAFETY: a slot precedes every frame.
-        let outer = unsafe { (*base.sub(1)).get() }
-            .as_closure()
-            .expect("the frame is a Lua function's")
-            .upvalues();
+        let outer = unsafe { (*base.sub(1)).get() }.as_closure();
+        self.make_closure_in(outer.expect("the frame is a Lua function's"), base, proto)
+    }
+
+    #[inline]
+    pub(crate) fn make_closure_in(
+        &mut self,
+        outer: Gc<Closure>,
+        base: *mut Slot,
+        proto: Gc<Proto>,
+    ) -> Result<Gc<Closure>, OutOfMemory> {
+        let outer = outer.upvalues();
         let descriptions = &proto.get().source.upvalues;
         if let (Some(latest), cycle) = proto.latest_closure.get()
             && cycle == self.heap.cycle

@@ -136,7 +136,7 @@ impl Vm {
         outcome
     }
 
-    fn running_proto(&self) -> Gc<Proto> {
+    pub(super) fn running_proto(&self) -> Gc<Proto> {
         self.callee()
             .as_closure()
             .expect("a Lua function is running")

@@ -4,7 +4,10 @@
 
 mod assumptions;
 mod entry;
+pub mod layout;
 mod registry;
+pub mod routines;
+pub mod transfers;
 
 pub(crate) use assumptions::Watchers;
 pub(crate) use entry::Backend;

@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::heap::{Gc, Header, Heap};
+use crate::heap::{Gc, Header, Heap, OutOfMemory};
 use crate::interpreter::PROLOGUE;
-use crate::object::Proto;
+use crate::object::{Proto, Str};
+use crate::signal::Signal;
 
 /// Never used twice in a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,6 +41,8 @@ pub(crate) struct Registry {
     /// Changes whenever native frames on the machine stack may no longer go on.
     pub(crate) epoch: u32,
     traces: FxHashMap<TraceId, Record>,
+    /// Strings that all native code may refer to.
+    permanent: Vec<Gc<Header>>,
     next_trace: u32,
     next_variable: u32,
     /// Traces that have been removed, for the compiler to free.
@@ -115,6 +118,13 @@ impl Heap {
         }
     }
 
+    pub fn new_permanent_string(&mut self, bytes: &[u8]) -> Result<Gc<Str>, OutOfMemory> {
+        let string = self.new_string(bytes)?;
+        self.mark(string.erase());
+        self.code.permanent.push(string.erase());
+        Ok(string)
+    }
+
     pub fn is_valid(&self, id: TraceId) -> bool {
         self.code.traces.contains_key(&id)
     }
@@ -156,6 +166,8 @@ impl Heap {
         if self.is_valid(id) {
             self.remove_trace(id);
             self.code.interrupt_running_code();
+            // So that the compiler gets to free the code.
+            self.signals.raise(Signal::Compiled);
         }
     }
 
@@ -190,6 +202,9 @@ impl Heap {
             .flat_map(|record| &record.needs.kept)
             .for_each(|&object| self.mark(object));
         self.code.traces = traces;
+        for index in 0..self.code.permanent.len() {
+            self.mark(self.code.permanent[index]);
+        }
     }
 
     pub(crate) fn invalidate_code_of_the_dead(&mut self) {

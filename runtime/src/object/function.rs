@@ -73,7 +73,7 @@ impl Gc<Upvalue> {
 #[repr(C)]
 pub struct Closure {
     header: Header,
-    upvalue_count: u8,
+    pub(crate) upvalue_count: u8,
     /// Whether native code has taken one of its upvalues for a constant.
     pub(crate) is_assumed: Cell<bool>,
     pub proto: Gc<Proto>,

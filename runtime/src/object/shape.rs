@@ -41,7 +41,7 @@ pub struct Shape {
     pub kind: ShapeKind,
     /// The events among the keys. A dictionary may have any.
     pub(crate) events: Cell<u32>,
-    count: Cell<u32>,
+    pub(crate) count: Cell<u32>,
     /// One less than the size of the index, or zero if there is none.
     mask: Cell<u32>,
     /// The slot of `__index`, if it is a key.
@@ -61,6 +61,11 @@ impl Shape {
     #[inline(always)]
     pub fn count(&self) -> usize {
         self.count.get() as usize
+    }
+
+    /// The set of [`Event::bit`] among the keys.
+    pub fn events(&self) -> u32 {
+        self.events.get()
     }
 
     #[inline]
@@ -230,7 +235,7 @@ impl Heap {
 
     /// The shared shape that adds `key` to `shape`, if some table has gone that way before.
     #[inline]
-    pub(crate) fn known_transition(&self, shape: Gc<Shape>, key: Gc<Str>) -> Option<Gc<Shape>> {
+    pub fn known_transition(&self, shape: Gc<Shape>, key: Gc<Str>) -> Option<Gc<Shape>> {
         self.shapes.transitions.get(&(shape, key)).copied()
     }
 

@@ -143,7 +143,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn deliver(&mut self, function: *mut Slot, link: Link) -> Result<Step, Throw> {
+    pub(crate) fn deliver(&mut self, function: *mut Slot, link: Link) -> Result<Step, Throw> {
         // SAFETY: the frame that made the link is live.
         self.stack.base = unsafe { link.caller_base(function) };
         match link.kind() {

@@ -36,7 +36,8 @@ pub const FINALIZER: u8 = 64;
 /// `__lt` stands in for `__le`, so the result is to be negated.
 pub const NEGATED: u8 = 128;
 
-const DISTANCE_BITS: u32 = 21;
+pub const PAYLOAD_SHIFT: u32 = 16;
+pub const DISTANCE_BITS: u32 = 21;
 /// The most instructions that a link can tell apart.
 pub(crate) const MAX_CODE: usize = 1 << (48 - DISTANCE_BITS);
 

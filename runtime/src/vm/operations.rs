@@ -60,6 +60,11 @@ impl Vm {
         }
     }
 
+    /// The metatable that all values of a type share, other than tables and full userdata.
+    pub fn type_metatable(&self, tag: Tag) -> Option<Gc<Table>> {
+        self.metatables[tag.basic_type()]
+    }
+
     /// The field of a value's metatable, or `nil`.
     #[inline(always)]
     pub fn metamethod(&self, value: Value, event: Event) -> Value {

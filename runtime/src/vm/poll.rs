@@ -1,7 +1,7 @@
 //! Answering signals: collecting, finalizing, and calling the host's interrupt handler.
 
 use super::{Throw, Vm, link};
-use crate::heap::Roots;
+use crate::heap::{Gc, Header, Roots};
 use crate::object::Event;
 use crate::object::table::flag;
 use crate::signal::Signal;
@@ -73,19 +73,23 @@ impl Vm {
 
     /// Answers [`Signal::Collect`] alone. It may move the stack.
     pub fn answer_collect(&mut self) {
-        self.collect_step();
+        self.collect_step_keeping(&[]);
         self.stack.shrink(&mut self.heap);
     }
 
     /// The step of the collector that is due. It neither moves the stack nor runs finalizers.
-    pub(crate) fn collect_step(&mut self) {
+    pub(crate) fn collect_step_keeping(&mut self, objects: &[Gc<Header>]) {
         if self.heap.pacer.is_running || self.heap.is_starved() {
-            self.with_roots(|vm, roots| vm.heap.step(roots));
+            self.with_roots(objects, |vm, roots| vm.heap.step(roots));
         }
-        self.heap.signals.take(Signal::Collect);
+        self.heap.reset_budget();
     }
 
-    fn with_roots<T>(&mut self, collect: impl FnOnce(&mut Vm, &Roots) -> T) -> T {
+    fn with_roots<T>(
+        &mut self,
+        objects: &[Gc<Header>],
+        collect: impl FnOnce(&mut Vm, &Roots) -> T,
+    ) -> T {
         let mut values = self.host_roots.map_or_else(Vec::new, |list| list(self));
         values.extend([
             self.main.into(),
@@ -101,6 +105,7 @@ impl Vm {
             &Roots {
                 thread: self.current,
                 values: &values,
+                objects,
             },
         );
         self.sample(Activity::Collector);
@@ -109,7 +114,7 @@ impl Vm {
 
     /// Frees all that is unreachable, but leaves finalizers for the next poll.
     pub fn collect_only(&mut self) {
-        self.with_roots(|vm, roots| vm.heap.collect(roots));
+        self.with_roots(&[], |vm, roots| vm.heap.collect(roots));
     }
 
     /// `collectgarbage("collect")`.
@@ -121,7 +126,7 @@ impl Vm {
 
     /// `collectgarbage("step")`: says whether a cycle ended.
     pub fn collect_by(&mut self, bytes: usize) -> Result<bool, Throw> {
-        let has_ended = self.with_roots(|vm, roots| vm.heap.step_by(roots, bytes));
+        let has_ended = self.with_roots(&[], |vm, roots| vm.heap.step_by(roots, bytes));
         self.run_finalizers().map(|()| has_ended)
     }
 

@@ -163,21 +163,30 @@ impl Stack {
         heap: &mut Heap,
         slot: *mut Slot,
     ) -> Result<Gc<Upvalue>, OutOfMemory> {
-        let (mut above, mut below) = (None, self.open);
-        while let Some(upvalue) = below.filter(|upvalue| upvalue.location.get() >= slot) {
-            if upvalue.location.get() == slot {
-                return Ok(upvalue);
-            }
-            (above, below) = (below, upvalue.next_open());
+        let nearest = self
+            .open_upvalues()
+            .find(|open| open.location.get() <= slot);
+        if let Some(upvalue) = nearest.filter(|open| open.location.get() == slot) {
+            return Ok(upvalue);
         }
         let upvalue = heap.new_upvalue(Value::NIL)?;
+        self.list_open(upvalue, slot);
+        Ok(upvalue)
+    }
+
+    /// Opens an upvalue at a slot that has none.
+    pub(crate) fn list_open(&mut self, upvalue: Gc<Upvalue>, slot: *mut Slot) {
+        let above = self
+            .open_upvalues()
+            .take_while(|open| open.location.get() > slot)
+            .last();
+        upvalue.closed.set(Value::NIL);
         upvalue.location.set(slot);
-        upvalue.set_next_open(below);
+        upvalue.set_next_open(above.map_or(self.open, Gc::next_open));
         match above {
             Some(above) => above.set_next_open(Some(upvalue)),
             None => self.open = Some(upvalue),
         }
-        Ok(upvalue)
     }
 
     /// Closes the upvalues of the slots from `level` up.

@@ -152,20 +152,29 @@ impl Gc<Table> {
         key: i64,
         value: Value,
     ) -> Result<(), OutOfMemory> {
-        let (index, length) = (self.offset_of(key), self.array_length());
+        let index = self.offset_of(key);
         if value.is_nil() {
             return self.set_hashed(heap, key.into(), value);
         }
         if key == 0 && self.first.get() == 1 {
             self.start_at_zero(heap)?;
-        } else if index < MIN_CAPACITY
-            || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES)
-        {
+        } else if self.is_worth_growing_to(index) {
             self.resize_array(heap, self.capacity_for(index))?;
         } else {
             return self.set_hashed(heap, key.into(), value);
         }
         self.set_int(heap, key, value)
+    }
+
+    fn is_worth_growing_to(self, index: usize) -> bool {
+        let length = self.array_length();
+        index < MIN_CAPACITY
+            || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES)
+    }
+
+    /// Whether a value stored under a key beyond the capacity would go into the array.
+    pub(crate) fn would_grow_array(self, key: i64) -> bool {
+        key == 0 || self.is_worth_growing_to(self.offset_of(key))
     }
 
     /// The capacity that reaches `index`, and ends at a key that is a power of two.
@@ -287,8 +296,11 @@ impl Gc<Table> {
         self,
         heap: &mut Heap,
         start: usize,
-        items: impl ExactSizeIterator<Item = Value>,
+        items: impl ExactSizeIterator<Item = Value> + Clone,
     ) -> Result<(), OutOfMemory> {
+        if start == 1 && items.clone().any(Value::is_nil) {
+            self.fit_to_list(items.len());
+        }
         self.reserve_array(heap, start + items.len() - 1)?;
         for (index, value) in (self.offset_of(start as i64)..).zip(items) {
             if !value.is_nil() {
@@ -305,7 +317,7 @@ impl Gc<Table> {
 
     /// Cuts an empty array that was sized by a guess down to the `count` items of its constructor.
     /// Where some of them are `nil`, the border depends on the capacity.
-    pub(crate) fn fit_to_list(self, count: usize) {
+    fn fit_to_list(self, count: usize) {
         if self.array_length() == 0 && count < self.array_capacity() && !self.has(flag::ARRAY_APART)
         {
             self.capacity.set(count as u32);

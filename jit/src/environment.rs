@@ -1,0 +1,81 @@
+//! The fixed places that a state's native code refers to.
+
+use std::cell::UnsafeCell;
+
+use grua_runtime::heap::{Gc, OutOfMemory};
+use grua_runtime::native_code::layout::{Addresses, TABLE_SHAPE};
+use grua_runtime::object::Str;
+use grua_runtime::value::Tag;
+use grua_runtime::vm::Vm;
+
+/// How many values a routine can be given in memory.
+pub const SCRATCH_SLOTS: usize = 32;
+/// How many words an exit can pass to the runtime.
+pub const SPILL_WORDS: usize = 1024;
+
+#[repr(C, align(16))]
+struct Memory {
+    scratch: [u64; 2 * SCRATCH_SLOTS],
+    zeros: [u64; 16],
+    /// A table with no metatable, whose shape is `zeros`. As a string it is short, and as a
+    /// function it has no key, so it can stand in for an object that a value may not be.
+    plain_table: [u64; 6],
+    results: [u64; 2],
+    spill: [u64; SPILL_WORDS],
+}
+
+pub struct Environment {
+    pub addresses: Addresses,
+    /// Whether the processor can round a float to a whole one.
+    pub has_rounding: bool,
+    memory: Box<UnsafeCell<Memory>>,
+    type_names: Vec<Gc<Str>>,
+}
+
+macro_rules! addresses {
+    ($($(#[$doc:meta])* $name:ident => $field:ident,)*) => {$(
+        $(#[$doc])*
+        pub fn $name(&self) -> usize {
+            self.memory.get() as usize + std::mem::offset_of!(Memory, $field)
+        }
+    )*};
+}
+
+impl Environment {
+    pub fn new(vm: &mut Vm, has_rounding: bool) -> Result<Self, OutOfMemory> {
+        let type_names = Tag::ALL
+            .iter()
+            .map(|tag| vm.heap.new_permanent_string(tag.name().as_bytes()))
+            .collect::<Result<_, _>>()?;
+        let memory = Memory {
+            scratch: [0; _],
+            zeros: [0; _],
+            plain_table: [0; _],
+            results: [0; _],
+            spill: [0; _],
+        };
+        let mut environment = Environment {
+            addresses: Addresses::of(vm),
+            has_rounding,
+            memory: Box::new(UnsafeCell::new(memory)),
+            type_names,
+        };
+        environment.memory.get_mut().plain_table[TABLE_SHAPE as usize / 8] =
+            environment.nil_slot() as u64;
+        Ok(environment)
+    }
+
+    addresses! {
+        scratch => scratch,
+        nil_slot => zeros,
+        plain_table => plain_table,
+        /// Where a routine that keeps all registers leaves its results.
+        results => results,
+        spill => spill,
+    }
+
+    /// What `type` answers, by tag.
+    pub fn type_names(&self) -> &[Gc<Str>] {
+        &self.type_names
+    }
+}

@@ -1,0 +1,245 @@
+//! Leaving native code: the interpreter's frames are rebuilt from a snapshot.
+//!
+//! The code of an exit only writes the snapshot's values that are not constants to a buffer, and
+//! calls [`leave`] with its number. A [`Recipe`] says what they are.
+
+use std::cell::Cell;
+
+use grua_runtime::heap::{Gc, Header};
+use grua_runtime::native_code::layout::SLOT_TAG;
+use grua_runtime::native_code::{Outcome, TraceId};
+use grua_runtime::value::{Slot, Tag};
+use grua_runtime::vm::{Throw, Vm};
+
+use crate::cause::{Cause, Reason};
+use crate::ir::{Graph, Op, Snapshot, Val};
+use crate::manager::Jit;
+
+#[derive(Clone, Copy)]
+enum Source {
+    Constant(u64),
+    /// The word at this index of the buffer.
+    Spilled(u32),
+    /// An offset in the object at this index of the recipe's.
+    Object(u32, i32),
+}
+
+struct Object {
+    size: usize,
+    fields: Vec<(i32, u8, Source)>,
+}
+
+pub struct Recipe {
+    base: Source,
+    frame: u32,
+    pc: usize,
+    top: (u32, Source),
+    /// Each slot with its tag, its payload and its link.
+    slots: Vec<(u32, Source, Source, Option<Source>)>,
+    upvalues: Vec<(u32, Source)>,
+    objects: Vec<Object>,
+}
+
+impl Recipe {
+    /// The recipe of a snapshot, and the values that its exit must write to the buffer.
+    pub fn new(graph: &Graph, snapshot: &Snapshot) -> (Recipe, Vec<Val>) {
+        let mut spilled = Vec::new();
+        let mut source = |value: Val| match graph[value].op {
+            Op::Word(word) => Source::Constant(word as u64),
+            Op::Float(bits) => Source::Constant(bits),
+            Op::Sunk(id, offset) => Source::Object(
+                snapshot
+                    .objects
+                    .iter()
+                    .position(|object| object.id == id)
+                    .expect("a snapshot lists its objects") as u32,
+                offset,
+            ),
+            _ => Source::Spilled(
+                spilled
+                    .iter()
+                    .position(|&earlier| earlier == value)
+                    .unwrap_or_else(|| {
+                        spilled.push(value);
+                        spilled.len() - 1
+                    }) as u32,
+            ),
+        };
+        let recipe = Recipe {
+            base: source(snapshot.base),
+            frame: snapshot.frame,
+            pc: snapshot.pc,
+            top: (snapshot.top, source(snapshot.extra)),
+            slots: snapshot
+                .slots
+                .iter()
+                .map(|slot| {
+                    (
+                        slot.slot,
+                        source(slot.tag),
+                        source(slot.bits),
+                        slot.link.map(&mut source),
+                    )
+                })
+                .collect(),
+            upvalues: snapshot
+                .upvalues
+                .iter()
+                .map(|&(slot, upvalue)| (slot, source(upvalue)))
+                .collect(),
+            objects: snapshot
+                .objects
+                .iter()
+                .map(|object| Object {
+                    size: object.size as usize,
+                    fields: object
+                        .fields
+                        .iter()
+                        .map(|&(offset, width, value)| (offset, width, source(value)))
+                        .collect(),
+                })
+                .collect(),
+        };
+        (recipe, spilled)
+    }
+}
+
+pub struct ExitPoint {
+    pub recipe: u32,
+    pub cause: Cause,
+    pub count: Cell<u64>,
+}
+
+/// The exits of a trace. Its code has the address of this.
+pub struct Exits {
+    pub trace: TraceId,
+    /// The address of the buffer.
+    pub spill: usize,
+    pub recipes: Vec<Recipe>,
+    pub points: Vec<ExitPoint>,
+    /// How many more failures are to pass before the manager hears of them.
+    pub patience: Cell<u32>,
+}
+
+/// The frames that have been rebuilt.
+struct Rebuilt {
+    /// The base of the frame that the trace was entered in.
+    base: *mut Slot,
+    /// The upvalues that are still to be opened, and their slots.
+    upvalues: Vec<(Gc<Header>, *mut Slot)>,
+    /// Whether there was memory for all objects. If not, the slots that need one hold `nil`.
+    is_whole: bool,
+}
+
+/// Writes a snapshot to the stack, and makes its innermost frame the current one.
+///
+/// # Safety
+/// Native code has just written the recipe's values to the buffer at `spill`.
+#[inline(always)]
+unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
+    let objects: Result<Vec<_>, _> = recipe
+        .objects
+        .iter()
+        .map(|object| vm.allocate_for_exit(object.size))
+        .collect();
+    let (is_whole, objects) = (objects.is_ok(), objects.unwrap_or_default());
+    // SAFETY: the recipe was made with the code. Its slots are in frames that the trace has made
+    // room for, and its fields are within their objects.
+    unsafe {
+        let read = |source| match source {
+            Source::Constant(word) => Some(word),
+            Source::Spilled(index) => Some(*(spill as *const u64).add(index as usize)),
+            Source::Object(index, offset) => objects
+                .get(index as usize)
+                .map(|object| object.offset(offset as isize) as u64),
+        };
+        let word = |source| read(source).unwrap_or(0);
+        for (object, &address) in recipe.objects.iter().zip(&objects) {
+            for &(offset, width, value) in &object.fields {
+                address
+                    .offset(offset as isize)
+                    .copy_from_nonoverlapping(word(value).to_le_bytes().as_ptr(), width.into());
+            }
+        }
+        let base = word(recipe.base) as *mut Slot;
+        let slot_at = |slot: u32| base.sub(1).add(slot as usize);
+        for &(slot, tag, bits, link) in &recipe.slots {
+            let (tag, bits) = read(bits).map_or((Tag::Nil as u64, 0), |bits| (word(tag), bits));
+            let slot = slot_at(slot).cast::<u64>();
+            slot.write(bits);
+            match link {
+                Some(link) => slot.byte_offset(SLOT_TAG as isize).write(word(link) | tag),
+                None => slot
+                    .byte_offset(SLOT_TAG as isize)
+                    .cast::<u8>()
+                    .write(tag as u8),
+            }
+        }
+        vm.set_frame(
+            slot_at(recipe.frame),
+            recipe.pc as *const _,
+            slot_at(recipe.top.0).add(word(recipe.top.1) as usize),
+        );
+        let upvalues = recipe.upvalues.iter().filter_map(|&(slot, upvalue)| {
+            Some((Gc::from_address(read(upvalue)? as usize), slot_at(slot)))
+        });
+        Rebuilt {
+            base,
+            upvalues: upvalues.collect(),
+            is_whole,
+        }
+    }
+}
+
+/// Takes the exit with this number.
+///
+/// # Safety
+/// Only the code of that exit may call it.
+pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outcome {
+    let (point, epoch) = (&exits.points[index], vm.code_epoch());
+    point.count.set(point.count.get() + 1);
+    // SAFETY: the caller's promise.
+    unsafe {
+        let Rebuilt {
+            base,
+            upvalues,
+            is_whole,
+        } = rebuild(vm, &exits.recipes[point.recipe as usize], exits.spill);
+        upvalues
+            .into_iter()
+            .for_each(|(upvalue, slot)| vm.open_upvalue(Gc::from_address(upvalue.address()), slot));
+        if point.cause.reason.is_failure() && is_whole {
+            exits.patience.set(exits.patience.get().saturating_sub(1));
+            if exits.patience.get() == 0 || point.cause.reason == Reason::Entry {
+                Jit::of(vm, |jit, vm| jit.on_failure(vm, exits, point.cause, base));
+            }
+        }
+        // A poll that exits may have found that no native frame can go on.
+        let epoch = if point.cause.reason == Reason::Signal {
+            epoch.wrapping_sub(1)
+        } else {
+            epoch
+        };
+        vm.leave_native_code(base, epoch, (!is_whole).then_some(Throw::Memory))
+    }
+}
+
+/// Answers signals for the poll whose exit has this number, and says whether it need not exit.
+///
+/// The snapshot is written to the stack, which native code does not mind, so that the collector
+/// finds all that is live. Sunk objects are made only for its sake.
+///
+/// # Safety
+/// Only the code of that poll may call it.
+pub unsafe extern "C" fn poll(vm: &mut Vm, exits: &Exits, index: usize) -> usize {
+    // SAFETY: the caller's promise.
+    let rebuilt = unsafe {
+        rebuild(
+            vm,
+            &exits.recipes[exits.points[index].recipe as usize],
+            exits.spill,
+        )
+    };
+    let upvalues: Vec<_> = rebuilt.upvalues.iter().map(|entry| entry.0).collect();
+    (rebuilt.is_whole && vm.poll_in_place(&upvalues)).into()
+}

@@ -1,0 +1,172 @@
+//! The cold blocks of exits and polls.
+//!
+//! Each exit has a block that only names it. Those that share a snapshot go on to one block that
+//! writes its values out, and all end in one call.
+
+use std::cell::Cell;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self as clif, InstBuilder};
+use cranelift_frontend::FunctionBuilder;
+use grua_runtime::native_code::UNWOUND;
+use rustc_hash::FxHashMap;
+
+use super::{Lowering, TRUSTED, arguments};
+use crate::environment::SPILL_WORDS;
+use crate::exit::{self, ExitPoint, Exits, Recipe};
+use crate::ir::{Exit, SnapshotId, Val};
+
+/// What a turn of a loop spends of the collector's budget, in place of sunk allocations.
+const PHANTOM_BYTES: i64 = 16;
+
+pub struct ExitBlocks<'a> {
+    table: &'a mut Exits,
+    /// The block of each exit, if it has one.
+    points: Vec<Option<clif::Block>>,
+    recipes: FxHashMap<SnapshotId, u32>,
+    /// The values that each recipe needs.
+    spilled: Vec<Vec<Val>>,
+    /// Takes the number of an exit whose values have been written.
+    tail: clif::Block,
+    unwinding: Option<clif::Block>,
+}
+
+impl<'a> ExitBlocks<'a> {
+    pub fn new(table: &'a mut Exits, b: &mut FunctionBuilder) -> Self {
+        let tail = b.create_block();
+        b.append_block_param(tail, I64);
+        ExitBlocks {
+            table,
+            points: Vec::new(),
+            recipes: FxHashMap::default(),
+            spilled: Vec::new(),
+            tail,
+            unwinding: None,
+        }
+    }
+}
+
+impl Lowering<'_> {
+    /// Lists an exit, and gives its number.
+    fn add_exit(&mut self, exit: Exit, block: Option<clif::Block>) -> usize {
+        let exits = &mut self.exits;
+        let recipe = *exits.recipes.entry(exit.snapshot).or_insert_with(|| {
+            let (recipe, spilled) = Recipe::new(self.graph, &self.graph[exit.snapshot]);
+            exits.table.recipes.push(recipe);
+            exits.spilled.push(spilled);
+            exits.spilled.len() as u32 - 1
+        });
+        exits.table.points.push(ExitPoint {
+            recipe,
+            cause: self.causes[exit.cause.0 as usize],
+            count: Cell::new(0),
+        });
+        exits.points.push(block);
+        exits.points.len() - 1
+    }
+
+    pub(super) fn exit_block(&mut self, exit: Exit) -> clif::Block {
+        let block = self.new_block(true);
+        self.add_exit(exit, Some(block));
+        block
+    }
+
+    /// The block that returns `UNWOUND`.
+    pub(super) fn unwinding_block(&mut self) -> clif::Block {
+        let block = self.exits.unwinding.unwrap_or_else(|| self.new_block(true));
+        *self.exits.unwinding.insert(block)
+    }
+
+    fn spill(&mut self, recipe: u32) {
+        let buffer = self.constant(self.exits.table.spill);
+        for (offset, value) in (0..)
+            .step_by(8)
+            .zip(self.exits.spilled[recipe as usize].clone())
+        {
+            let value = self.value(value);
+            self.b.ins().store(TRUSTED, value, buffer, offset);
+        }
+    }
+
+    fn runtime_arguments(&mut self, number: clif::Value) -> [clif::Value; 3] {
+        let table = std::ptr::from_ref(self.exits.table) as usize;
+        [
+            self.constant(self.places.addresses.vm),
+            self.constant(table),
+            number,
+        ]
+    }
+
+    pub(super) fn poll(&mut self, exit: Exit, spends: bool) -> Option<clif::Value> {
+        let (slow, done, number) = (
+            self.new_block(true),
+            self.new_block(false),
+            self.add_exit(exit, None),
+        );
+        if spends {
+            let address = self.constant(self.places.addresses.budget);
+            let budget = self.b.ins().load(I64, TRUSTED, address, 0);
+            let left = self.b.ins().iadd_imm_s(budget, -PHANTOM_BYTES);
+            self.b.ins().store(TRUSTED, left, address, 0);
+            let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
+            self.divert_if(is_spent, slow, &[]);
+        }
+        let word = self.signal_word();
+        let is_raised = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, word, 0);
+        self.b.ins().brif(is_raised, slow, &[], done, &[]);
+
+        self.b.switch_to_block(slow);
+        self.spill(self.exits.table.points[number].recipe);
+        let number = self.constant(number);
+        let args = self.runtime_arguments(number);
+        let may_go_on = self.call_keeping_registers(exit::poll as *const () as usize, &args, 1)[0];
+        self.b
+            .ins()
+            .brif(may_go_on, done, &[], self.exits.tail, &arguments([number]));
+        self.b.switch_to_block(done);
+        None
+    }
+
+    pub(super) fn finish_exits(&mut self) -> Result<(), String> {
+        let mut writers = vec![None; self.exits.spilled.len()];
+        for (number, block) in std::mem::take(&mut self.exits.points)
+            .into_iter()
+            .enumerate()
+        {
+            let Some(block) = block else { continue };
+            let writer = *writers[self.exits.table.points[number].recipe as usize]
+                .get_or_insert_with(|| self.new_block(true));
+            self.b.switch_to_block(block);
+            let number = self.constant(number);
+            self.b.ins().jump(writer, &arguments([number]));
+        }
+        for (recipe, writer) in writers.into_iter().enumerate() {
+            let Some(writer) = writer else { continue };
+            self.b.switch_to_block(writer);
+            let number = self.b.append_block_param(writer, I64);
+            self.spill(recipe as u32);
+            self.b.ins().jump(self.exits.tail, &arguments([number]));
+        }
+        self.b.set_cold_block(self.exits.tail);
+        self.b.switch_to_block(self.exits.tail);
+        let args = self.runtime_arguments(self.b.block_params(self.exits.tail)[0]);
+        let outcome = self.call_host(exit::leave as *const () as usize, &args, &[I64; 2]);
+        self.b.ins().return_(&outcome);
+        if let Some(block) = self.exits.unwinding {
+            self.b.switch_to_block(block);
+            let status = self.constant(UNWOUND as usize);
+            self.b.ins().return_(&[status, status]);
+        }
+        if self
+            .exits
+            .spilled
+            .iter()
+            .any(|values| values.len() > SPILL_WORDS)
+        {
+            Err("a snapshot has too many values".into())
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Inline allocation, and the write barrier.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{self as clif, InstBuilder};
+use grua_runtime::native_code::layout::{
+    HEADER_ARMED, HEADER_COLOR, RUN_CURSOR, RUN_LIMIT, size_class,
+};
+use grua_runtime::native_code::routines;
+use grua_runtime::value::Tag;
+
+use super::{Lowering, TRUSTED, arguments};
+use crate::ir::{Exit, Val};
+
+impl Lowering<'_> {
+    /// The cursor of a run, and whether the run is used up.
+    fn look_at_run(&mut self, run: clif::Value) -> (clif::Value, clif::Value) {
+        let (cursor, limit) = (
+            self.b.ins().load(I64, TRUSTED, run, RUN_CURSOR),
+            self.b.ins().load(I64, TRUSTED, run, RUN_LIMIT),
+        );
+        (cursor, self.b.ins().icmp(IntCC::Equal, cursor, limit))
+    }
+
+    pub(super) fn allocate(&mut self, size: u32, exit: Exit) -> clif::Value {
+        let (class, cell_size) = size_class(size as usize);
+        let (refill, ready, failed) = (
+            self.new_block(true),
+            self.new_block(false),
+            self.exit_block(exit),
+        );
+        let run = self.constant(self.places.addresses.run(class));
+        let (cursor, is_empty) = self.look_at_run(run);
+        self.b
+            .ins()
+            .brif(is_empty, refill, &[], ready, &arguments([cursor]));
+
+        self.b.switch_to_block(refill);
+        let args = [
+            self.constant(self.places.addresses.vm),
+            self.constant(class),
+        ];
+        self.call_keeping_registers(routines::refill as *const () as usize, &args, 0);
+        let (cursor, is_empty) = self.look_at_run(run);
+        self.b
+            .ins()
+            .brif(is_empty, failed, &[], ready, &arguments([cursor]));
+
+        self.b.switch_to_block(ready);
+        let object = self.b.append_block_param(ready, I64);
+        let next = self.b.ins().iadd_imm_u(object, cell_size as i64);
+        self.b.ins().store(TRUSTED, next, run, RUN_CURSOR);
+        object
+    }
+
+    pub(super) fn barrier(&mut self, args: &[Val]) -> Option<clif::Value> {
+        let (is_armed, record, done) = (
+            self.new_block(true),
+            self.new_block(true),
+            self.new_block(false),
+        );
+        let owner = self.value(args[0]);
+        let armed = self.b.ins().load(I8, TRUSTED, owner, HEADER_ARMED);
+        self.b.ins().brif(armed, is_armed, &[], done, &[]);
+
+        self.b.switch_to_block(is_armed);
+        if self.graph.word(args[1]).is_none() {
+            let tag = self.value(args[1]);
+            let is_plain = self
+                .b
+                .ins()
+                .icmp_imm_u(IntCC::UnsignedLessThan, tag, Tag::Str as i64);
+            self.divert_if(is_plain, done, &[]);
+        }
+        let (child, epoch) = (
+            self.value(args[2]),
+            self.constant(self.places.addresses.epoch),
+        );
+        let (color, epoch) = (
+            self.b.ins().load(I8, TRUSTED, child, HEADER_COLOR),
+            self.b.ins().load(I8, TRUSTED, epoch, 0),
+        );
+        let is_marked = self.b.ins().icmp(IntCC::Equal, color, epoch);
+        self.b.ins().brif(is_marked, done, &[], record, &[]);
+
+        self.b.switch_to_block(record);
+        let args = [self.constant(self.places.addresses.vm), owner, child];
+        self.call_keeping_registers(routines::record_store as *const () as usize, &args, 0);
+        self.b.ins().jump(done, &[]);
+        self.b.switch_to_block(done);
+        None
+    }
+}

@@ -1,0 +1,269 @@
+//! From the IR to machine code, through Cranelift.
+//!
+//! Cranelift's own optimiser is off, so this does what it would not: constants and conditions are
+//! made where they are used, to take no register in between.
+
+mod calls;
+mod exits;
+mod heap;
+mod operations;
+mod target;
+
+pub use target::{Places, Target};
+
+use cranelift_codegen::Context;
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, MemFlagsData};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use grua_runtime::native_code::layout::SLOT_SIZE;
+
+use crate::cause::Cause;
+use crate::exit::Exits;
+use crate::ir::{BlockId, Graph, Op, Terminator, Type, Val};
+
+const TRUSTED: MemFlagsData = MemFlagsData::new().with_notrap();
+
+struct Lowering<'a> {
+    graph: &'a Graph,
+    causes: &'a [Cause],
+    places: &'a Places,
+    target: &'a Target,
+    b: FunctionBuilder<'a>,
+    blocks: Vec<clif::Block>,
+    /// The result of each node, and the second of a call.
+    values: Vec<Option<clif::Value>>,
+    seconds: rustc_hash::FxHashMap<Val, clif::Value>,
+    /// The loads that are best made as floats.
+    is_float_load: Vec<bool>,
+    exits: exits::ExitBlocks<'a>,
+}
+
+/// Puts the function of a trace in the context, and fills in its exits.
+pub fn lower(
+    graph: &Graph,
+    causes: &[Cause],
+    places: &Places,
+    target: &Target,
+    exits: &mut Exits,
+    context: &mut Context,
+) -> Result<(), String> {
+    context.func.signature = target.trace_signature();
+    let mut builder_context = FunctionBuilderContext::new();
+    let mut b = FunctionBuilder::new(&mut context.func, &mut builder_context);
+    let blocks = graph.blocks.iter().map(|_| b.create_block()).collect();
+    let exits = exits::ExitBlocks::new(exits, &mut b);
+    let mut lowering = Lowering {
+        graph,
+        causes,
+        places,
+        target,
+        b,
+        blocks,
+        values: vec![None; graph.nodes.len()],
+        seconds: Default::default(),
+        is_float_load: float_loads(graph),
+        exits,
+    };
+    graph
+        .block_ids()
+        .for_each(|block| lowering.declare_block(block));
+    graph
+        .block_ids()
+        .for_each(|block| lowering.lower_block(block));
+    let outcome = lowering.finish_exits();
+    lowering.b.seal_all_blocks();
+    lowering.b.finalize(target.isa.frontend_config());
+    outcome
+}
+
+/// The loads whose bits are used as a float, and otherwise only stored.
+fn float_loads(graph: &Graph) -> Vec<bool> {
+    let (mut as_float, mut as_word) = (
+        vec![false; graph.nodes.len()],
+        vec![false; graph.nodes.len()],
+    );
+    for block in &graph.blocks {
+        for node in block.nodes.iter().map(|&value| &graph[value]) {
+            match node.op {
+                Op::AsFloat => as_float[node.args[0].0 as usize] = true,
+                Op::Store(access) if access.width == 8 => node.args[..2]
+                    .iter()
+                    .for_each(|arg| as_word[arg.0 as usize] = true),
+                _ => node
+                    .args
+                    .iter()
+                    .for_each(|arg| as_word[arg.0 as usize] = true),
+            }
+        }
+        block
+            .end
+            .operands()
+            .iter()
+            .for_each(|arg| as_word[arg.0 as usize] = true);
+    }
+    as_float
+        .into_iter()
+        .zip(as_word)
+        .map(|(as_float, as_word)| as_float && !as_word)
+        .collect()
+}
+
+fn machine_type(ty: Type) -> clif::Type {
+    if ty == Type::Float { F64 } else { I64 }
+}
+
+fn arguments<const N: usize>(values: [clif::Value; N]) -> [BlockArg; N] {
+    values.map(BlockArg::Value)
+}
+
+impl Lowering<'_> {
+    fn declare_block(&mut self, id: BlockId) {
+        let block = self.blocks[id.0 as usize];
+        for &param in &self.graph[id].params {
+            self.values[param.0 as usize] = Some(
+                self.b
+                    .append_block_param(block, machine_type(self.graph[param].ty)),
+            );
+        }
+        if self.graph[id].is_cold {
+            self.b.set_cold_block(block);
+        }
+    }
+
+    fn lower_block(&mut self, id: BlockId) {
+        let block = &self.graph[id];
+        self.b.switch_to_block(self.blocks[id.0 as usize]);
+        for &value in &block.nodes {
+            self.values[value.0 as usize] = self.lower_node(value);
+        }
+        match &block.end {
+            Terminator::Jump(target, args) => {
+                let args: Vec<_> = args
+                    .iter()
+                    .map(|&arg| BlockArg::Value(self.value(arg)))
+                    .collect();
+                self.b.ins().jump(self.blocks[target.0 as usize], &args);
+            }
+            &Terminator::Branch(condition, targets) => self.branch(
+                condition,
+                targets.map(|target| self.blocks[target.0 as usize]),
+            ),
+            &Terminator::Exit(exit) => {
+                let block = self.exit_block(exit);
+                self.b.ins().jump(block, &[]);
+            }
+            Terminator::Return(values) => {
+                let values = values.map(|value| self.value(value));
+                self.b.ins().return_(&values);
+            }
+            &Terminator::TailCall(values) => self.tail_call(values),
+            Terminator::Open => unreachable!("the graph is complete"),
+        }
+    }
+
+    fn constant(&mut self, word: usize) -> clif::Value {
+        self.b.ins().iconst(I64, word as i64)
+    }
+
+    fn value(&mut self, value: Val) -> clif::Value {
+        match self.graph[value].op {
+            Op::Word(word) => self.b.ins().iconst(I64, word),
+            Op::Float(bits) => self
+                .b
+                .ins()
+                .f64const(clif::immediates::Ieee64::with_bits(bits)),
+            Op::FrameBytes => self.b.ins().iconst(
+                I64,
+                i64::from(self.graph.frame_slots) * i64::from(SLOT_SIZE),
+            ),
+            _ => self.values[value.0 as usize].expect("a value is defined before it is used"),
+        }
+    }
+
+    /// A new block, which is cold if it is asked to be or if the current one is.
+    fn new_block(&mut self, is_cold: bool) -> clif::Block {
+        let block = self.b.create_block();
+        if is_cold
+            || self.b.current_block().is_some_and(|current| {
+                self.b.func.layout.is_block_inserted(current) && self.b.func.layout.is_cold(current)
+            })
+        {
+            self.b.set_cold_block(block);
+        }
+        block
+    }
+
+    /// Goes to `block` if a flag is set, and otherwise on in a new one.
+    fn divert_if(&mut self, flag: clif::Value, block: clif::Block, args: &[BlockArg]) {
+        let next = self.new_block(false);
+        self.b.ins().brif(flag, block, args, next, &[]);
+        self.b.switch_to_block(next);
+    }
+
+    /// A flag that is set if the condition is `truth`.
+    fn flag(&mut self, condition: Val, truth: bool) -> clif::Value {
+        let node = self.graph[condition];
+        let (on_words, on_floats) = match node.op {
+            Op::Truth(constant) => {
+                return self
+                    .b
+                    .ins()
+                    .iconst(clif::types::I8, i64::from(constant == truth));
+            }
+            Op::Not => return self.flag(node.args[0], !truth),
+            Op::Both => {
+                let (first, second) = (
+                    self.flag(node.args[0], truth),
+                    self.flag(node.args[1], truth),
+                );
+                return if truth {
+                    self.b.ins().band(first, second)
+                } else {
+                    self.b.ins().bor(first, second)
+                };
+            }
+            Op::Equal => (Some(IntCC::Equal), FloatCC::Equal),
+            Op::Less => (Some(IntCC::SignedLessThan), FloatCC::Equal),
+            Op::Below => (Some(IntCC::UnsignedLessThan), FloatCC::Equal),
+            Op::FloatEqual => (None, FloatCC::Equal),
+            Op::FloatLess => (None, FloatCC::LessThan),
+            Op::FloatLessEqual => (None, FloatCC::LessThanOrEqual),
+            op => unreachable!("{op:?} is not a condition"),
+        };
+        use cranelift_codegen::ir::condcodes::CondCode;
+        let (a, b) = (self.value(node.args[0]), self.value(node.args[1]));
+        match on_words {
+            Some(code) => self
+                .b
+                .ins()
+                .icmp(if truth { code } else { code.complement() }, a, b),
+            None => self.b.ins().fcmp(
+                if truth {
+                    on_floats
+                } else {
+                    on_floats.complement()
+                },
+                a,
+                b,
+            ),
+        }
+    }
+
+    fn branch(&mut self, condition: Val, [then, otherwise]: [clif::Block; 2]) {
+        let node = self.graph[condition];
+        match node.op {
+            Op::Not => self.branch(node.args[0], [otherwise, then]),
+            Op::Both => {
+                let between = self.new_block(false);
+                self.branch(node.args[0], [between, otherwise]);
+                self.b.switch_to_block(between);
+                self.branch(node.args[1], [then, otherwise]);
+            }
+            _ => {
+                let flag = self.flag(condition, true);
+                self.b.ins().brif(flag, then, &[], otherwise, &[]);
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! The processor that code is made for, the calling conventions, and the two fixed pieces of code.
+
+use cranelift_codegen::Context;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature};
+use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use grua_runtime::native_code::layout::Addresses;
+
+use super::TRUSTED;
+
+/// How many words a function that is called through the keeper can take.
+pub const KEPT_ARGUMENTS: usize = 5;
+
+/// The addresses that lowering puts in the code.
+#[derive(Clone, Copy)]
+pub struct Places {
+    pub addresses: Addresses,
+    /// The code that calls a function and keeps all registers, and where it leaves the results.
+    pub keeper: usize,
+    pub results: usize,
+}
+
+#[derive(Clone)]
+pub struct Target {
+    pub isa: OwnedTargetIsa,
+}
+
+pub fn signature(
+    convention: CallConv,
+    parameters: &[clif::Type],
+    results: &[clif::Type],
+) -> Signature {
+    let list = |types: &[clif::Type]| types.iter().copied().map(AbiParam::new).collect();
+    Signature {
+        params: list(parameters),
+        returns: list(results),
+        call_conv: convention,
+    }
+}
+
+pub fn keeper_signature() -> Signature {
+    signature(CallConv::PreserveAll, &[I64; 1 + KEPT_ARGUMENTS], &[])
+}
+
+impl Target {
+    /// The host's processor, or with `is_baseline` the least of its architecture.
+    pub fn host(is_baseline: bool) -> Result<Self, String> {
+        let mut flags = settings::builder();
+        let verifies = if cfg!(debug_assertions) {
+            "true"
+        } else {
+            "false"
+        };
+        // Tail calls need frame pointers.
+        for (name, value) in [
+            ("opt_level", "none"),
+            ("preserve_frame_pointers", "true"),
+            ("enable_verifier", verifies),
+            ("unwind_info", "false"),
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+        ] {
+            flags.set(name, value).map_err(|error| error.to_string())?;
+        }
+        let builder = cranelift_native::builder_with_options(!is_baseline)?;
+        Ok(Target {
+            isa: builder
+                .finish(settings::Flags::new(flags))
+                .map_err(|error| error.to_string())?,
+        })
+    }
+
+    pub fn has_rounding(&self) -> bool {
+        self.isa.triple().architecture != target_lexicon::Architecture::X86_64
+            || self
+                .isa
+                .isa_flags()
+                .iter()
+                .any(|flag| flag.name == "has_sse41" && flag.as_bool() == Some(true))
+    }
+
+    /// A trace takes the base and the number of arguments, and gives an outcome.
+    pub fn trace_signature(&self) -> Signature {
+        signature(CallConv::Tail, &[I64; 2], &[I64; 2])
+    }
+
+    /// The machine code of the function in the context.
+    pub fn compile(&self, context: &mut Context) -> Result<Vec<u8>, String> {
+        let code = context
+            .compile(&*self.isa, &mut ControlPlane::default())
+            .map_err(|error| format!("{:?}", error.inner))?;
+        if code.buffer.relocs().is_empty() {
+            Ok(code.code_buffer().to_vec())
+        } else {
+            Err("the code needs a library call".into())
+        }
+    }
+
+    fn build(
+        &self,
+        signature: Signature,
+        body: impl FnOnce(&mut FunctionBuilder, &[clif::Value]),
+    ) -> Result<Vec<u8>, String> {
+        let (mut context, mut builder_context) = (Context::new(), FunctionBuilderContext::new());
+        context.func.signature = signature;
+        let mut b = FunctionBuilder::new(&mut context.func, &mut builder_context);
+        let block = b.create_block();
+        b.append_block_params_for_function_params(block);
+        b.switch_to_block(block);
+        let params = b.block_params(block).to_vec();
+        body(&mut b, &params);
+        b.seal_all_blocks();
+        b.finalize(self.isa.frontend_config());
+        self.compile(&mut context)
+    }
+
+    /// The code of a [`grua_runtime::native_code::Trampoline`].
+    pub fn trampoline(&self) -> Result<Vec<u8>, String> {
+        self.build(
+            signature(self.isa.default_call_conv(), &[I64; 4], &[I64; 2]),
+            |b, params| {
+                let trace = b.import_signature(self.trace_signature());
+                let call = b.ins().call_indirect(trace, params[3], &params[1..3]);
+                let outcome = b.inst_results(call).to_vec();
+                b.ins().return_(&outcome);
+            },
+        )
+    }
+
+    /// The code of [`Places::keeper`]. It takes the function's address, then the arguments.
+    pub fn keeper(&self, results: usize) -> Result<Vec<u8>, String> {
+        self.build(keeper_signature(), |b, params| {
+            let function = b.import_signature(signature(
+                self.isa.default_call_conv(),
+                &[I64; KEPT_ARGUMENTS],
+                &[I64; 2],
+            ));
+            let call = b.ins().call_indirect(function, params[0], &params[1..]);
+            let place = b.ins().iconst(I64, results as i64);
+            for (offset, result) in [0, 8].into_iter().zip(b.inst_results(call).to_vec()) {
+                b.ins().store(TRUSTED, result, place, offset);
+            }
+            b.ins().return_(&[]);
+        })
+    }
+}

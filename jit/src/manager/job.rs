@@ -1,0 +1,114 @@
+//! The part of compiling that needs nothing of the state, and so may run on another thread.
+
+use std::cell::Cell;
+use std::fmt::Write;
+use std::time::{Duration, Instant};
+
+use cranelift_codegen::Context;
+use grua_runtime::native_code::TraceId;
+
+use crate::Dump;
+use crate::cause::Cause;
+use crate::exit::Exits;
+use crate::ir::CauseId;
+use crate::lower::{self, Places, Target};
+use crate::optimize::optimize;
+use crate::trace::Trace;
+
+pub struct Job {
+    pub id: TraceId,
+    pub trace: Trace,
+    pub name: String,
+    pub target: Target,
+    pub places: Places,
+    pub spill: usize,
+    pub dump: Dump,
+    /// Whether to give back the text of the IR.
+    pub keeps_ir: bool,
+}
+
+pub struct Finished {
+    pub id: TraceId,
+    pub time: Duration,
+    pub result: Result<Compiled, String>,
+}
+
+pub struct Compiled {
+    pub code: Vec<u8>,
+    pub exits: Box<Exits>,
+    pub ir: String,
+}
+
+impl Job {
+    /// A fault of the compiler is no reason to stop a script, except in a build for testing.
+    pub fn run(self) -> Finished {
+        let (id, start) = (self.id, Instant::now());
+        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.compile()))
+            .unwrap_or_else(|_| Err("the compiler panicked".into()));
+        Finished {
+            id,
+            time: start.elapsed(),
+            result,
+        }
+    }
+
+    fn compile(self) -> Result<Compiled, String> {
+        let Trace {
+            graph,
+            mut causes,
+            loops,
+            ..
+        } = self.trace;
+        let graph = optimize(graph, &mut |cause: CauseId, key: u32| {
+            causes.push(Cause {
+                hoisted_from: Some(loops[key as usize]),
+                ..causes[cause.0 as usize]
+            });
+            CauseId(causes.len() as u32 - 1)
+        });
+        let mut exits = Box::new(Exits {
+            trace: self.id,
+            spill: self.spill,
+            recipes: Vec::new(),
+            points: Vec::new(),
+            patience: Cell::new(0),
+        });
+        let (mut context, mut text) = (Context::new(), String::new());
+        let ir = if self.dump.ir || self.keeps_ir {
+            graph.to_string()
+        } else {
+            String::new()
+        };
+        let mut show = |form: &str, is_wanted: bool, body: &dyn std::fmt::Display| {
+            if is_wanted {
+                _ = writeln!(text, "---- {form} of {}\n{body}", self.name);
+            }
+        };
+        show("ir", self.dump.ir, &ir);
+        lower::lower(
+            &graph,
+            &causes,
+            &self.places,
+            &self.target,
+            &mut exits,
+            &mut context,
+        )?;
+        show("clif", self.dump.clif, &context.func);
+        context.set_disasm(self.dump.asm);
+        let code = self.target.compile(&mut context);
+        show(
+            "asm",
+            self.dump.asm,
+            &context
+                .compiled_code()
+                .and_then(|code| code.vcode.as_deref())
+                .unwrap_or_default(),
+        );
+        _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+        Ok(Compiled {
+            code: code?,
+            exits,
+            ir,
+        })
+    }
+}

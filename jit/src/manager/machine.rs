@@ -1,0 +1,67 @@
+//! What a state needs before it can have native code. It is set up when something is first hot.
+
+use std::io::Write;
+
+use grua_runtime::vm::Vm;
+
+use crate::Options;
+use crate::code_memory::{Code, CodeMemory};
+use crate::environment::Environment;
+use crate::lower::{Places, Target};
+
+pub struct Machine {
+    pub target: Target,
+    pub environment: Environment,
+    pub memory: CodeMemory,
+    pub places: Places,
+    _fixed_code: [Code; 2],
+}
+
+impl Machine {
+    /// Fails where the system refuses executable memory.
+    pub fn new(vm: &mut Vm, options: &Options) -> Option<Self> {
+        let (target, memory) = (
+            Target::host(options.baseline_processor).ok()?,
+            CodeMemory::default(),
+        );
+        let environment = Environment::new(vm, target.has_rounding()).ok()?;
+        let trampoline = memory.place(&target.isa, &target.trampoline().ok()?).ok()?;
+        let keeper = memory
+            .place(&target.isa, &target.keeper(environment.results()).ok()?)
+            .ok()?;
+        // SAFETY: the code has that signature, and lives as long as the compiler, and so as any trace.
+        unsafe {
+            vm.set_trampoline(std::mem::transmute::<
+                usize,
+                grua_runtime::native_code::Trampoline,
+            >(trampoline.range.start))
+        };
+        let places = Places {
+            addresses: environment.addresses,
+            keeper: keeper.range.start,
+            results: environment.results(),
+        };
+        Some(Machine {
+            target,
+            environment,
+            memory,
+            places,
+            _fixed_code: [trampoline, keeper],
+        })
+    }
+}
+
+/// Names code for `perf`. A profile without the name is better than a script that stops.
+pub fn add_to_perf_map(code: &Code, name: &str) {
+    let file = std::fs::OpenOptions::new()
+        .create(true)
+        .append(true)
+        .open(format!("/tmp/perf-{}.map", std::process::id()));
+    let line = format!(
+        "{:x} {:x} {}\n",
+        code.range.start,
+        code.range.len(),
+        name.replace(char::is_control, "?")
+    );
+    _ = file.and_then(|mut file| file.write_all(line.as_bytes()));
+}

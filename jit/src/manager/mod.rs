@@ -1,0 +1,374 @@
+//! The life of a trace: when it is made, installed, replaced and freed.
+
+mod job;
+mod learning;
+mod machine;
+mod worker;
+
+use std::any::Any;
+use std::time::{Duration, Instant};
+
+use grua_runtime::heap::Gc;
+use grua_runtime::native_code::{Compiler, EntryPoint, TraceId};
+use grua_runtime::object::Proto;
+use grua_runtime::value::Slot;
+use grua_runtime::vm::Vm;
+use rustc_hash::FxHashMap;
+
+use crate::cause::{Cause, Reason};
+use crate::code_memory::Code;
+use crate::exit::Exits;
+use crate::report::Recorder;
+use crate::tuning::{
+    ALLOWANCE, HOT_EXITS, HOT_FUNCTION, HOT_LOOP, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE,
+    SHARE_WITHOUT_THREAD,
+};
+use crate::{Mode, Options, notes, trace};
+use job::{Finished, Job};
+use machine::Machine;
+use worker::Worker;
+
+struct Record {
+    /// Alive for as long as the trace is valid.
+    proto: Gc<Proto>,
+    entry: EntryPoint,
+    name: String,
+    /// The code and its exits, once it is compiled.
+    compiled: Option<(Code, Box<Exits>)>,
+}
+
+pub struct Jit {
+    options: Options,
+    /// Not set up yet, or else whether that worked.
+    machine: Option<Option<Machine>>,
+    worker: Option<Worker>,
+    /// How many jobs the worker has.
+    queued: usize,
+    traces: FxHashMap<TraceId, Record>,
+    /// Traces that are no longer entered, but may still have frames.
+    retired: Vec<TraceId>,
+    born: Instant,
+    /// What compiling has cost the script's thread.
+    spent: Duration,
+    pub recorder: Option<Recorder>,
+}
+
+/// The registers of a frame.
+///
+/// # Safety
+/// A frame of `proto` is at `base`.
+unsafe fn registers_at<'a>(base: *const Slot, proto: Gc<Proto>) -> &'a [Slot] {
+    // SAFETY: the caller's promise.
+    unsafe { std::slice::from_raw_parts(base, proto.frame_size.into()) }
+}
+
+fn observed_count(proto: Gc<Proto>, entry: EntryPoint) -> usize {
+    if entry == EntryPoint::Function {
+        proto.source.num_params
+    } else {
+        proto.frame_size
+    }
+    .into()
+}
+
+impl Compiler for Jit {
+    fn on_hot(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) {
+        // SAFETY: at a loop, the current frame is that function's, with all its registers.
+        let registers = if entry == EntryPoint::Function {
+            vm.frame_slots()
+        } else {
+            unsafe { registers_at(vm.frame_slots().as_ptr(), proto) }
+        };
+        // SAFETY: nothing here moves the stack.
+        let registers = unsafe { &*std::ptr::from_ref(registers) };
+        let mut notes = notes::of(proto);
+        let state = notes.entries.entry(entry).or_default();
+        learning::observe(state, registers, observed_count(proto, entry));
+        state.heat = state.heat.saturating_add(1);
+        let threshold = match (self.options.mode, entry) {
+            (Mode::Eager, _) => 1,
+            (Mode::On, EntryPoint::Function) => HOT_FUNCTION,
+            (Mode::On, EntryPoint::Loop(_)) => HOT_LOOP,
+        };
+        let is_due = !state.is_refused && state.heat >= backed_off(threshold, state.generation);
+        drop(notes);
+        if is_due {
+            self.compile(vm, proto, entry, registers);
+        }
+    }
+
+    fn install_finished(&mut self, vm: &mut Vm) {
+        self.notice_fork(vm);
+        while let Some(finished) = self.worker.as_ref().and_then(Worker::take_finished) {
+            self.queued -= 1;
+            self.install(vm, finished);
+        }
+        self.free_dead_code(vm);
+    }
+}
+
+/// A threshold grows by half with each trace that an entry point has had.
+fn backed_off(threshold: u32, generation: u32) -> u32 {
+    (f64::from(threshold) * 1.5f64.powi(generation as i32)) as u32
+}
+
+impl Jit {
+    pub fn new(options: Options) -> Self {
+        let recorder = options.report.then(Recorder::default);
+        Jit {
+            options,
+            machine: None,
+            worker: None,
+            queued: 0,
+            traces: FxHashMap::default(),
+            retired: Vec::new(),
+            born: Instant::now(),
+            spent: Duration::ZERO,
+            recorder,
+        }
+    }
+
+    /// Runs `body` with the state's compiler, if it has this one.
+    pub fn of<T>(vm: &mut Vm, body: impl FnOnce(&mut Jit, &mut Vm) -> T) -> Option<T> {
+        vm.with_compiler(|compiler, vm| {
+            (compiler as &mut dyn Any)
+                .downcast_mut()
+                .map(|jit| body(jit, vm))
+        })?
+    }
+
+    /// The exits of every trace that has code.
+    pub fn exits(&self) -> impl Iterator<Item = &Exits> {
+        self.traces
+            .values()
+            .filter_map(|record| record.compiled.as_ref())
+            .map(|compiled| &*compiled.1)
+    }
+
+    pub fn code_bytes(&self) -> usize {
+        self.machine
+            .iter()
+            .flatten()
+            .map(|machine| machine.memory.used_bytes())
+            .sum()
+    }
+
+    fn patience(&self, generation: u32) -> u32 {
+        backed_off(
+            if self.options.mode == Mode::Eager {
+                2
+            } else {
+                HOT_EXITS
+            },
+            generation,
+        )
+    }
+
+    /// A trace has run out of patience, or failed at its entry.
+    ///
+    /// # Safety
+    /// The trace has just exited, and `base` is that of the frame that it was entered in.
+    pub unsafe fn on_failure(
+        &mut self,
+        vm: &mut Vm,
+        exits: &Exits,
+        cause: Cause,
+        base: *const Slot,
+    ) {
+        let Some(&Record { proto, entry, .. }) = self
+            .traces
+            .get(&exits.trace)
+            .filter(|_| vm.heap.is_valid(exits.trace))
+        else {
+            return;
+        };
+        // SAFETY: the caller's promise.
+        let registers = unsafe { registers_at(base, proto) };
+        let mut notes = notes::of(proto);
+        let state = notes.entries.entry(entry).or_default();
+        if cause.reason == Reason::Entry {
+            learning::observe(state, registers, observed_count(proto, entry));
+        }
+        if exits.patience.get() > 0 {
+            return;
+        }
+        exits.patience.set(self.patience(state.generation));
+        let is_current = state.installed == Some(exits.trace) && !state.is_refused;
+        drop(notes);
+        if is_current && self.may_compile(vm, proto, entry) {
+            // SAFETY: the trace is valid.
+            unsafe { learning::learn(exits) };
+            self.compile(vm, proto, entry, registers);
+        }
+    }
+
+    fn uses_thread(&self) -> bool {
+        self.options.background && self.options.mode == Mode::On
+    }
+
+    fn may_compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) -> bool {
+        self.notice_fork(vm);
+        let is_waiting = notes::of(proto).entries[&entry]
+            .compiling
+            .is_some_and(|id| vm.heap.is_valid(id));
+        let share = if self.uses_thread() {
+            SHARE
+        } else {
+            SHARE_WITHOUT_THREAD
+        };
+        let is_affordable = || {
+            self.options.mode == Mode::Eager
+                || self.spent < ALLOWANCE + self.born.elapsed().mul_f64(share)
+        };
+        // When the queue is full, what is hottest comes back soonest and gets the next place.
+        !is_waiting
+            && self.queued < MAX_QUEUED
+            && self.code_bytes() < MAX_CODE_BYTES
+            && is_affordable()
+    }
+
+    fn compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint, registers: &[Slot]) {
+        self.free_dead_code(vm);
+        if !self.may_compile(vm, proto, entry) {
+            return;
+        }
+        let start = Instant::now();
+        let Some(machine) = self
+            .machine
+            .get_or_insert_with(|| Machine::new(vm, &self.options))
+        else {
+            return;
+        };
+        let traced = trace::trace(vm, &machine.environment, proto, entry, registers);
+        let mut notes = notes::of(proto);
+        let state = notes.entries.entry(entry).or_default();
+        (state.heat, state.generation, state.is_refused) =
+            (0, state.generation + 1, traced.is_none());
+        let Some((id, trace)) = traced else { return };
+        state.compiling = Some(id);
+        drop(notes);
+        let name = crate::report::name_of(proto, entry);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.traced(id, proto, entry, &trace, start.elapsed());
+        }
+        let (target, places, spill) = (
+            machine.target.clone(),
+            machine.places,
+            machine.environment.spill(),
+        );
+        let job = Job {
+            id,
+            trace,
+            name: name.clone(),
+            target,
+            places,
+            spill,
+            dump: self.options.dump,
+            keeps_ir: self.recorder.is_some(),
+        };
+        self.traces.insert(
+            id,
+            Record {
+                proto,
+                entry,
+                name,
+                compiled: None,
+            },
+        );
+        if self.uses_thread() && self.worker.is_none() {
+            self.worker = Worker::start(vm.signals().clone());
+            self.options.background = self.worker.is_some();
+        }
+        match &self.worker {
+            Some(worker) => {
+                worker.submit(job);
+                self.queued += 1;
+            }
+            None => self.install(vm, job.run()),
+        }
+        self.spent += start.elapsed();
+    }
+
+    fn install(&mut self, vm: &mut Vm, finished: Finished) {
+        let Finished { id, time, result } = finished;
+        assert!(
+            !cfg!(debug_assertions) || result.is_ok(),
+            "a trace did not compile: {:?}",
+            result.as_ref().err()
+        );
+        let (Some(Some(machine)), Some(record), true) =
+            (&self.machine, self.traces.get(&id), vm.heap.is_valid(id))
+        else {
+            return;
+        };
+        let placed = result.and_then(|compiled| {
+            Ok((
+                machine
+                    .memory
+                    .place(&machine.target.isa, &compiled.code)
+                    .map_err(|error| error.to_string())?,
+                compiled,
+            ))
+        });
+        if let Some(recorder) = &mut self.recorder {
+            recorder.compiled(
+                id,
+                time,
+                placed
+                    .as_ref()
+                    .map(|(_, compiled)| (compiled.code.len(), &*compiled.ir)),
+            );
+        }
+        let mut notes = notes::of(record.proto);
+        let state = notes.entries.entry(record.entry).or_default();
+        (state.compiling, state.is_refused) = (None, placed.is_err());
+        let Ok((code, compiled)) = placed else {
+            return vm.heap.remove_trace(id);
+        };
+        if let Some(old) = state.installed.replace(id) {
+            vm.heap.uninstall(old);
+            self.retired.push(old);
+        }
+        compiled
+            .exits
+            .patience
+            .set(self.patience(state.generation - 1));
+        if self.options.perf_map {
+            machine::add_to_perf_map(&code, &record.name);
+        }
+        // SAFETY: lowering keeps the convention, and `free_dead_code` waits as it must.
+        unsafe { vm.heap.install(id, code.range.start) };
+        self.traces
+            .entry(id)
+            .and_modify(|record| record.compiled = Some((code, compiled.exits)));
+    }
+
+    fn free_dead_code(&mut self, vm: &mut Vm) {
+        if vm.native_depth() > 0 {
+            if self.retired.len() > MAX_RETIRED {
+                self.retired.drain(..).for_each(|id| vm.heap.invalidate(id));
+            }
+            return;
+        }
+        self.retired
+            .drain(..)
+            .for_each(|id| vm.heap.remove_trace(id));
+        for id in vm.heap.take_removed_traces() {
+            let compiled = self.traces.remove(&id).and_then(|record| record.compiled);
+            if let Some((recorder, (_, exits))) = self.recorder.as_mut().zip(compiled) {
+                recorder.count_exits(&exits);
+            }
+        }
+    }
+
+    /// The child of a `fork` has lost the thread and its jobs.
+    fn notice_fork(&mut self, vm: &mut Vm) {
+        if self.worker.take_if(|worker| worker.is_lost()).is_some() {
+            self.queued = 0;
+            self.traces
+                .iter()
+                .filter(|(_, record)| record.compiled.is_none())
+                .for_each(|(&id, _)| vm.heap.remove_trace(id));
+        }
+    }
+}

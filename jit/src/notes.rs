@@ -1,0 +1,59 @@
+//! What the compiler remembers about a function from one trace to the next.
+
+use std::cell::RefMut;
+use std::rc::Rc;
+
+use grua_runtime::bytecode::RegisterSet;
+use grua_runtime::heap::Gc;
+use grua_runtime::native_code::{EntryPoint, TraceId};
+use grua_runtime::object::Proto;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::ir::Hoisting;
+use crate::trace::Analysis;
+
+#[derive(Default)]
+pub struct Notes {
+    analysis: Option<Rc<Analysis>>,
+    /// How often an instruction's guards have failed without the interpreter learning from it.
+    pub failures: FxHashMap<u32, u8>,
+    /// By the first instruction of a loop.
+    pub hoisting: FxHashMap<u32, Hoisting>,
+    /// The loops whose variables are not to be assumed to start with the types they end with.
+    pub untyped_loops: FxHashSet<u32>,
+    pub entries: FxHashMap<EntryPoint, Entry>,
+}
+
+#[derive(Clone, Default)]
+pub struct Entry {
+    /// How often the interpreter has reported it since it last had code.
+    pub heat: u32,
+    /// How many traces it has had.
+    pub generation: u32,
+    /// The trace that is being compiled for it, and the one that is installed.
+    pub compiling: Option<TraceId>,
+    pub installed: Option<TraceId>,
+    /// Whether the compiler has failed on it.
+    pub is_refused: bool,
+    /// The set of tags that each register has been seen with.
+    pub tags: Vec<u16>,
+    /// The registers that have been seen with more than one value, and each one's latest payload.
+    pub varying: RegisterSet,
+    pub payloads: Vec<u64>,
+}
+
+pub fn of<'a>(proto: Gc<Proto>) -> RefMut<'a, Notes> {
+    RefMut::map(proto.get().notes.borrow_mut(), |notes| {
+        notes
+            .get_or_insert_with(|| Box::new(Notes::default()))
+            .downcast_mut()
+            .expect("only this compiler keeps notes")
+    })
+}
+
+pub fn analysis(proto: Gc<Proto>) -> Rc<Analysis> {
+    of(proto)
+        .analysis
+        .get_or_insert_with(|| Rc::new(Analysis::of(&proto.source)))
+        .clone()
+}

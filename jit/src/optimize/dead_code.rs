@@ -1,0 +1,75 @@
+//! Removes the nodes and the parameters that nothing needs.
+
+use crate::ir::{Graph, Op, Terminator, Val};
+
+pub fn run(graph: &mut Graph) {
+    let is_live = find_live(graph);
+    let keep = |value: &Val| is_live[value.0 as usize];
+    for id in graph.block_ids() {
+        graph[id].nodes.retain(keep);
+        if let Terminator::Jump(target, args) = graph[id].end.clone() {
+            let args = args
+                .into_iter()
+                .zip(&graph[target].params)
+                .filter(|(_, param)| keep(param))
+                .map(|(arg, _)| arg)
+                .collect();
+            graph[id].end = Terminator::Jump(target, args);
+        }
+    }
+    for block in &mut graph.blocks[1..] {
+        block.params.retain(keep);
+        if let Some(description) = &mut block.heads {
+            description.induction = None;
+        }
+    }
+}
+
+fn find_live(graph: &Graph) -> Vec<bool> {
+    let (mut is_live, mut is_needed) = (
+        vec![false; graph.nodes.len()],
+        vec![false; graph.snapshots.len()],
+    );
+    let mut pending: Vec<Val> = Vec::new();
+    for block in &graph.blocks {
+        pending.extend(
+            block
+                .nodes
+                .iter()
+                .filter(|&&value| graph[value].op.is_required()),
+        );
+        match &block.end {
+            Terminator::Jump(..) => {}
+            Terminator::Exit(exit) => pending.extend(graph[exit.snapshot].values()),
+            end => pending.extend(end.operands()),
+        }
+    }
+    while let Some(value) = pending.pop() {
+        if std::mem::replace(&mut is_live[value.0 as usize], true) {
+            continue;
+        }
+        let node = &graph[value];
+        pending.extend(node.args.iter());
+        if let Some(exit) = node
+            .op
+            .exit()
+            .filter(|exit| !std::mem::replace(&mut is_needed[exit.snapshot.0 as usize], true))
+        {
+            pending.extend(graph[exit.snapshot].values());
+        }
+        if node.op == Op::Param
+            && let Some(column) = graph[node.block]
+                .params
+                .iter()
+                .position(|&param| param == value)
+        {
+            pending.extend(
+                graph[node.block]
+                    .predecessors
+                    .iter()
+                    .map(|&from| graph[from].end.operands()[column]),
+            );
+        }
+    }
+    is_live
+}

@@ -1,0 +1,70 @@
+//! Escape analysis: which allocations need not happen unless the trace exits.
+//!
+//! An object can be sunk if its address is only used to load and store at constant offsets, is
+//! kept by snapshots, or is stored in another such object that never gives it back.
+
+use crate::ir::{Graph, Op, Terminator, Val};
+
+/// The new object that a value points into.
+fn object_of(graph: &Graph, value: Val) -> Option<Val> {
+    let node = &graph[value];
+    match node.op {
+        Op::Allocate(..) => Some(value),
+        Op::Add if graph.word(node.args[1]).is_some() => object_of(graph, node.args[0]),
+        _ => None,
+    }
+}
+
+pub fn sinkable_objects(graph: &Graph) -> Vec<Val> {
+    let mut escapes = vec![false; graph.nodes.len()];
+    // The places in objects that are read, or written away from the block that made the object.
+    let mut unsettled = Vec::new();
+    // Each object whose address is stored in one, and where.
+    let mut held = Vec::new();
+    let mut objects = Vec::new();
+    let mut leak = |values: &[Val]| {
+        values
+            .iter()
+            .filter_map(|&value| object_of(graph, value))
+            .for_each(|object| escapes[object.0 as usize] = true)
+    };
+    for block in &graph.blocks {
+        for &value in &block.nodes {
+            let node = &graph[value];
+            let holder = node
+                .args
+                .first()
+                .copied()
+                .filter(|&base| matches!(graph[base].op, Op::Allocate(..)));
+            match (node.op, holder) {
+                (Op::Allocate(..), _) => objects.push(value),
+                (Op::Add, _) if object_of(graph, value).is_some() => {}
+                (Op::Barrier, Some(_)) => {}
+                (Op::Load(access), Some(holder)) if node.args[1] == Val::default() => {
+                    unsettled.push((holder, access.offset))
+                }
+                (Op::Store(access), Some(holder)) if node.args[1] == Val::default() => {
+                    if graph[holder].block != node.block {
+                        unsettled.push((holder, access.offset));
+                    }
+                    held.extend(
+                        object_of(graph, node.args[2])
+                            .map(|object| (object, (holder, access.offset))),
+                    );
+                }
+                _ => leak(&node.args),
+            }
+        }
+        if !matches!(block.end, Terminator::Exit(_)) {
+            leak(block.end.operands());
+        }
+    }
+    while let Some(index) = held
+        .iter()
+        .position(|(_, place)| escapes[place.0.0 as usize] || unsettled.contains(place))
+    {
+        escapes[held.swap_remove(index).0.0 as usize] = true;
+    }
+    objects.retain(|object| !escapes[object.0 as usize]);
+    objects
+}

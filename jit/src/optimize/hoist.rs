@@ -1,0 +1,89 @@
+//! Moves what does not change in a loop to before it: arithmetic, loads, and guards.
+//!
+//! A guard that is moved may fail although the loop would never have reached it. It then exits
+//! before the loop, which is always right, and the loop is compiled with more care next time.
+//! A load names the guards that make it safe, so it moves only if they do.
+
+use super::{Hoisted, bounds};
+use crate::ir::{BlockId, Exit, Graph, Hoisting, Op, Routine, Val};
+
+pub fn run(graph: &mut Graph, hoisted: Hoisted) {
+    // An inner loop's header comes after that of the loop around it.
+    for header in graph.block_ids().rev() {
+        if graph[header].heads.is_some() && !graph.latches(header).is_empty() {
+            hoist_from(graph, header, hoisted);
+        }
+    }
+}
+
+/// Whether a value is the same in every iteration. Blocks before the header are outside the loop.
+pub fn is_invariant(graph: &Graph, header: BlockId, value: Val) -> bool {
+    graph[value].block < header
+}
+
+fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
+    let (description, before) = (
+        graph[header].heads.expect("it is a header"),
+        graph[header].predecessors[0],
+    );
+    let blocks = graph.loop_blocks(header);
+    let effects = graph.loop_effects(&blocks);
+    let has_calls = effects.is_total();
+    for block in blocks {
+        let is_certain = graph
+            .latches(header)
+            .iter()
+            .all(|&latch| graph.dominates(block, latch));
+        if graph[block].is_cold && !graph[header].is_cold {
+            continue;
+        }
+        let may_guard = description.hoisting == Hoisting::Bold
+            || is_certain && description.hoisting == Hoisting::Careful;
+        let mut kept = Vec::new();
+        for value in std::mem::take(&mut graph[block].nodes) {
+            let node = graph[value];
+            let mut moved_exit = |exit: Exit| Exit {
+                snapshot: description.before,
+                cause: hoisted(exit.cause, description.key),
+            };
+            let mut is_moved = node
+                .args
+                .iter()
+                .all(|&arg| is_invariant(graph, header, arg))
+                && match node.op {
+                    Op::Load(access) => !effects.may_change(access, graph.is_direct(&node)),
+                    Op::Guard(_) => may_guard,
+                    Op::Routine(Routine::Pow | Routine::FloatMod | Routine::Fmod)
+                        if !is_certain =>
+                    {
+                        false
+                    }
+                    // Across a call, a value costs a spill, which is more than most cost to compute.
+                    op => {
+                        op.pure_type().is_some()
+                            && (!has_calls || graph[value].ty == crate::ir::Type::Condition)
+                    }
+                };
+            if let Op::Guard(exit) = node.op {
+                let condition = if is_moved {
+                    Some(node.args[0])
+                } else if description.hoisting == Hoisting::Bold {
+                    bounds::check_of_whole_range(graph, header, node.args[0])
+                } else {
+                    None
+                };
+                if let Some(condition) = condition {
+                    (graph[value].op, graph[value].args[0], is_moved) =
+                        (Op::Guard(moved_exit(exit)), condition, true);
+                }
+            }
+            if is_moved {
+                graph[value].block = before;
+                graph[before].nodes.push(value);
+            } else {
+                kept.push(value);
+            }
+        }
+        graph[block].nodes = kept;
+    }
+}

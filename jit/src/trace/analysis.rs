@@ -1,0 +1,146 @@
+//! What the tracer needs to know about a function's bytecode: its loops, and what is live where.
+
+use grua_runtime::bytecode::{Captures, OpCode, Prototype, RegisterSet};
+
+#[derive(Clone, Copy, Debug)]
+pub struct LoopRange {
+    pub first: usize,
+    pub last: usize,
+    /// Whether it goes back by a `for` instruction rather than by jumps.
+    pub is_for: bool,
+    pub reads: RegisterSet,
+    pub writes: RegisterSet,
+    /// For a numeric `for` whose control values nothing else touches: the first of them, and
+    /// whether its visible variable is left alone too.
+    pub counter: Option<(u32, bool)>,
+}
+
+impl LoopRange {
+    pub fn contains(&self, pc: usize) -> bool {
+        (self.first..=self.last).contains(&pc)
+    }
+}
+
+pub struct Analysis {
+    /// The registers that matter before each instruction. Named variables always do, since the
+    /// debug library may look at them and they keep their values alive.
+    pub live: Vec<RegisterSet>,
+    pub captures: Captures,
+    /// Properly nested, the outer before the inner.
+    pub loops: Vec<LoopRange>,
+    /// Whether control may come to an instruction other than from the one or two before it.
+    pub is_target: Vec<bool>,
+}
+
+impl Analysis {
+    pub fn of(source: &Prototype) -> Self {
+        let captures = Captures::of(source);
+        let loops = find_loops(source, &captures);
+        let mut is_target = vec![false; source.code.len() + 2];
+        for (pc, instruction) in source.code.iter().enumerate() {
+            if !instruction.op().is_test() {
+                source
+                    .successors(pc)
+                    .filter(|&next| next != pc + 1)
+                    .for_each(|next| is_target[next] = true);
+            }
+        }
+        loops
+            .iter()
+            .for_each(|range| is_target[range.last + 1] = true);
+        Analysis {
+            live: find_live(source, &captures),
+            captures,
+            loops,
+            is_target,
+        }
+    }
+}
+
+fn find_live(source: &Prototype, captures: &Captures) -> Vec<RegisterSet> {
+    let count = source.code.len();
+    let mut changes = vec![0i32; count + 1];
+    for local in source
+        .locals
+        .iter()
+        .filter(|local| local.start_pc < local.end_pc)
+    {
+        changes[count.min(local.start_pc as usize)] += 1;
+        changes[count.min(local.end_pc as usize)] -= 1;
+    }
+    let (mut named, frame) = (0, RegisterSet::below(source.max_stack.into()));
+    let mut live: Vec<_> = (0..count)
+        .map(|pc| {
+            named += changes[pc];
+            (RegisterSet::below(named as u32) | source.reads(pc) | captures.open_before(pc)) & frame
+        })
+        .collect();
+    let mut has_grown = true;
+    while std::mem::take(&mut has_grown) {
+        for (pc, instruction) in source.code.iter().enumerate().rev() {
+            for next in source.successors(pc).filter(|&next| next < count) {
+                let is_written = instruction.op() != OpCode::TestSet || next == pc + 1;
+                let needed = if is_written {
+                    live[next] & !instruction.writes()
+                } else {
+                    live[next]
+                };
+                has_grown |= live[pc] | needed != live[pc];
+                live[pc] = live[pc] | needed;
+            }
+        }
+    }
+    live
+}
+
+fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {
+    let mut loops: Vec<LoopRange> = Vec::new();
+    for (last, instruction) in source.code.iter().enumerate() {
+        let is_for = matches!(instruction.op(), OpCode::ForLoop | OpCode::TForLoop);
+        for first in source.successors(last).filter(|&next| next <= last) {
+            let counter = (instruction.op() == OpCode::ForLoop).then_some((instruction.a(), true));
+            match loops
+                .iter_mut()
+                .rev()
+                .find(|range| range.first == first && range.is_for == is_for)
+            {
+                Some(range) => (range.last, range.counter) = (last, None),
+                None => loops.push(LoopRange {
+                    first,
+                    last,
+                    is_for,
+                    reads: RegisterSet::EMPTY,
+                    writes: RegisterSet::EMPTY,
+                    counter,
+                }),
+            }
+        }
+    }
+    loops.sort_by_key(|range| (range.first, std::cmp::Reverse(range.last)));
+    // With `goto`, loops may overlap. The one that starts first then takes in the other.
+    for index in (0..loops.len()).rev() {
+        let (range, later) = loops[index..]
+            .split_first_mut()
+            .expect("the index is in range");
+        let own_last = range.last;
+        for inner in later {
+            if inner.first > range.last {
+                break;
+            }
+            range.last = range.last.max(inner.last);
+        }
+        let others = (range.first..=range.last).filter(|&pc| pc != own_last);
+        let touched = others.fold(RegisterSet::EMPTY, |set, pc| set | source.code[pc].writes());
+        range.reads =
+            (range.first..=range.last).fold(RegisterSet::EMPTY, |set, pc| set | source.reads(pc));
+        range.writes = touched | source.code[own_last].writes();
+        let captured = (range.first..=range.last)
+            .fold(RegisterSet::EMPTY, |set, pc| set | captures.open_before(pc));
+        let is_free = |registers| ((touched | captured) & RegisterSet::range(registers)).is_empty();
+        range.counter = range
+            .counter
+            .filter(|&(a, _)| is_free(a..a + 3))
+            .map(|(a, _)| (a, !touched.contains(a + 3)));
+    }
+    loops
+}

@@ -1,0 +1,633 @@
+//! Indexing by a key that is not a field's name, and the length operator.
+//!
+//! The *layout* of an array is its element tag and its first key in one word, so that one guard,
+//! which can leave a loop, says both.
+
+use grua_runtime::heap::Gc;
+use grua_runtime::interpreter::seen;
+use grua_runtime::native_code::layout::{
+    STRING_LENGTH, TABLE_ARRAY, TABLE_CAPACITY, TABLE_FLAGS, TABLE_LAYOUT, TABLE_LENGTH,
+};
+use grua_runtime::object::table::{MIXED, flag};
+use grua_runtime::object::{Event, Str};
+use grua_runtime::value::Tag;
+
+use super::merge::{ALMOST_ALWAYS, SOMETIMES, USUALLY};
+use super::values::{Object, Value, sole, tags_in};
+use super::{Traced, Tracer};
+use crate::cause::Reason;
+use crate::ir::{Access, Class, Op, Routine, Val};
+
+pub(super) const LAYOUT: Access = Access::new(Class::Layout, 2, TABLE_LAYOUT);
+pub(super) const FLAGS: Access = Access::new(Class::Flags, 1, TABLE_FLAGS);
+pub(super) const ARRAY: Access = Access::new(Class::Array, 8, TABLE_ARRAY);
+pub(super) const LENGTH: Access = Access::new(Class::Length, 4, TABLE_LENGTH);
+pub(super) const CAPACITY: Access = Access::new(Class::Capacity, 4, TABLE_CAPACITY);
+pub(super) const ELEMENT_TAG: Access = Access::new(Class::Element(Some(MIXED)), 1, 0);
+
+pub(super) const fn layout(element: u8, first: i64) -> i64 {
+    element as i64 | first << 8
+}
+
+/// The layouts that feedback has seen.
+#[derive(Clone, Copy)]
+pub(super) struct Layouts(pub u32);
+
+impl Layouts {
+    /// Those of sequences of any type.
+    pub const SEQUENCES: Layouts = Layouts(seen::TAGS << 16);
+
+    fn all(self) -> impl Iterator<Item = i64> + Clone {
+        let element = |tag| if tag == Tag::Nil { MIXED } else { tag as u8 };
+        (0..2).flat_map(move |first| {
+            tags_in(self.0 >> (16 * first) & seen::TAGS).map(move |tag| layout(element(tag), first))
+        })
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.all().next().is_none()
+    }
+
+    fn first(self) -> Option<i64> {
+        sole((0..2).filter(|first| self.0 >> (16 * first) & seen::TAGS != 0))
+    }
+
+    fn has_mixed(self) -> bool {
+        self.0 & 0x1_0001 != 0
+    }
+}
+
+/// A table whose layout has been looked at.
+#[derive(Clone, Copy)]
+pub(super) struct Array {
+    pub table: Object,
+    /// The tag of all elements, or `MIXED`.
+    element: Val,
+    pub first: Val,
+    proof: Option<Val>,
+}
+
+impl Tracer<'_> {
+    /// Guards the layout if only one has been seen, or else the first key if only one has.
+    pub(super) fn array_of(
+        &mut self,
+        table: Object,
+        layouts: Layouts,
+        may_be_empty: bool,
+    ) -> Traced<Array> {
+        let found = self.load(table, LAYOUT);
+        let mut proof = self.ir.proof_of(found);
+        let may_guard = self.ir.known_word(found).is_none() && self.failures() == 0;
+        if let Some(only) = sole(layouts.all()).filter(|_| may_guard && !may_be_empty) {
+            let only = self.ir.word(only);
+            proof = Some(self.guard_equal(found, only, Reason::ArrayKind)?);
+        }
+        let (element, mut first) = (
+            self.ir.with_word(Op::And, found, 0xff),
+            self.ir.with_word(Op::ShiftRight, found, 8),
+        );
+        if let Some(only) = layouts
+            .first()
+            .filter(|_| may_guard && (!may_be_empty || layouts.first() == Some(1)))
+        {
+            let only = self.ir.word(only);
+            self.guard_equal(first, only, Reason::ArrayKind)?;
+            first = only;
+        }
+        let proof = proof.or_else(|| self.ir.known_word(found).map(|_| self.ir.pin()));
+        Ok(Array {
+            table,
+            element,
+            first,
+            proof,
+        })
+    }
+
+    /// The index of a key, and whether that is below the length.
+    pub(super) fn locate(&mut self, array: Array, key: Val) -> (Val, Val) {
+        let (index, length) = (
+            self.ir.pure(Op::Sub, &[key, array.first]),
+            self.load(array.table, LENGTH),
+        );
+        (index, self.ir.pure(Op::Below, &[index, length]))
+    }
+
+    fn element_access(&self, element: Val) -> Access {
+        Access::new(
+            Class::Element(self.ir.known_word(element).map(|element| element as u8)),
+            8,
+            0,
+        )
+    }
+
+    pub(super) fn tags_of(&mut self, table: Object) -> Val {
+        let (payloads, capacity) = (self.load(table, ARRAY), self.load(table, CAPACITY));
+        let size = self.ir.with_word(Op::ShiftLeft, capacity, 3);
+        self.ir.pure(Op::Add, &[payloads, size])
+    }
+
+    /// The element at an index that `proof` has shown to be below the length.
+    pub(super) fn element(&mut self, array: Array, index: Val, proof: Val) -> Value {
+        let (proofs, payloads) = (
+            [proof].into_iter().chain(array.proof),
+            self.load(array.table, ARRAY),
+        );
+        let bits = self.ir.load(
+            self.element_access(array.element),
+            payloads,
+            index,
+            proofs.clone(),
+        );
+        let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
+        if self.ir.known_truth(is_mixed) == Some(false)
+            && self.ir.known_word(array.element).is_some()
+        {
+            self.typed_by.extend(
+                self.ir
+                    .proof_of(array.element)
+                    .or(array.proof)
+                    .map(|proof| (bits, proof)),
+            );
+            return Value {
+                tag: self.ir.resolve(array.element),
+                bits,
+            };
+        }
+        // There is always room for the tags, so it is safe to load one that is not in use.
+        let tags = self.tags_of(array.table);
+        let own = self.ir.load(ELEMENT_TAG, tags, index, proofs);
+        Value {
+            tag: self.select(is_mixed, own, array.element),
+            bits,
+        }
+    }
+
+    /// The raw value of an integer key. `on_miss` gives it where the array has nothing.
+    pub(super) fn get_element(
+        &mut self,
+        table: Object,
+        key: Val,
+        layouts: Layouts,
+        on_miss: Option<&dyn Fn(&mut Self) -> Traced<Value>>,
+    ) -> Traced<Value> {
+        let array = self.array_of(table, layouts, on_miss.is_some())?;
+        let (index, is_inside) = self.locate(array, key);
+        let Some(on_miss) = on_miss else {
+            let proof = self.guard(is_inside, Reason::Bounds)?;
+            let value = self.element(array, index, proof);
+            return self.guard_present(value).map(|()| value);
+        };
+        let [value] = self.fork(is_inside, USUALLY, |tracer, is_inside_here| {
+            if !is_inside_here {
+                return on_miss(tracer).map(|value| [value]);
+            }
+            let (proof, array) = (
+                tracer.ir.proof(is_inside),
+                tracer.array_of(table, layouts, false)?,
+            );
+            let value = tracer.element(array, index, proof);
+            if tracer.known_tag(value).is_none() {
+                let is_nil = tracer.has_tag(value, Tag::Nil);
+                tracer.fork(is_nil, SOMETIMES, |tracer, is_nil| {
+                    if is_nil {
+                        tracer.guard_no_metamethod(table, Event::Index).map(|()| [])
+                    } else {
+                        Ok([])
+                    }
+                })?;
+            }
+            Ok([value])
+        })?;
+        Ok(value)
+    }
+
+    /// `table[key]`, for an integer key that is not in the array.
+    pub(super) fn get_beyond_array(&mut self, table: Object, key: Val) -> Traced<Value> {
+        let (flags, key) = (self.load(table, FLAGS), self.int(key));
+        let is_hashed = self.has_bits(flags, flag::HASHED_INTS.into());
+        let [value] = self.fork(is_hashed, SOMETIMES, |tracer, is_hashed_here| {
+            let proof = Some(tracer.ir.pin());
+            Ok([if is_hashed_here {
+                tracer.probe(Object { proof, ..table }, key, None)?
+            } else {
+                tracer.nil()
+            }])
+        })?;
+        self.guard_raw(table, value).map(|()| value)
+    }
+
+    /// Guards that a raw value is what indexing gives.
+    fn guard_raw(&mut self, table: Object, value: Value) -> Traced {
+        let is_nil = self.has_tag(value, Tag::Nil);
+        self.fork(is_nil, SOMETIMES, |tracer, is_nil| {
+            if is_nil {
+                tracer.guard_no_metamethod(table, Event::Index).map(|()| [])
+            } else {
+                Ok([])
+            }
+        })
+        .map(drop)
+    }
+
+    /// The raw value of a key that is equal only to itself, in a table that has a hash part.
+    pub(super) fn probe(
+        &mut self,
+        table: Object,
+        key: Value,
+        _name: Option<Gc<Str>>,
+    ) -> Traced<Value> {
+        let tag = self.routine(Routine::RawGet, &[table.address, key.tag, key.bits]);
+        Ok(Value {
+            tag,
+            bits: self.second(tag),
+        })
+    }
+
+    pub(super) fn get_index(&mut self, object: Value, key: Value) -> Traced<Option<Value>> {
+        let seen = self.instr().seen();
+        let layouts = Layouts(seen);
+        if seen & seen::OTHER != 0 {
+            return self.get_by_metamethod(object, key);
+        } else if seen == 0 {
+            return self.without_feedback();
+        }
+        let table = self.guard_tag(object, Tag::Table)?;
+        let has_ints = !layouts.is_empty() || seen & seen::MISS != 0;
+        let is_int = self.key_is_int(
+            key,
+            has_ints,
+            seen & (seen::STRING_KEY | seen::OTHER_KEY) != 0,
+        )?;
+        let may_miss = seen & seen::MISS != 0 || self.failures() > 0 || layouts.is_empty();
+        let [value] = self.fork(is_int, SOMETIMES, |tracer, is_int| {
+            let on_miss = |tracer: &mut Self| tracer.get_beyond_array(table, key.bits);
+            Ok([if is_int {
+                tracer.get_element(table, key.bits, layouts, may_miss.then_some(&on_miss as _))?
+            } else {
+                tracer.value_routine(Routine::Get, &[table.address, key.tag, key.bits])?
+            }])
+        })?;
+        Ok(Some(value))
+    }
+
+    /// The condition for taking the path of integer keys.
+    fn key_is_int(&mut self, key: Value, has_ints: bool, has_others: bool) -> Traced<Val> {
+        if self.known_tag(key).is_none() && !has_others {
+            self.guard_tag(key, Tag::Int)?;
+        }
+        Ok(if has_ints || self.known_tag(key).is_some() {
+            self.has_tag(key, Tag::Int)
+        } else {
+            self.ir.truth(false)
+        })
+    }
+
+    fn get_by_metamethod(&mut self, object: Value, key: Value) -> Traced<Option<Value>> {
+        let site = self.frame().proto.sites.operator(self.frame().pc);
+        let metatable = site
+            .and_then(|site| site.provider)
+            .map(|provider| provider.1);
+        let has_function = metatable.is_some_and(|metatable| {
+            self.vm
+                .heap
+                .metamethod(metatable, Event::Index)
+                .is_function()
+        });
+        if !has_function
+            && site.is_some_and(|site| site.tags[0] == Tag::Table.bit())
+            && self.failures() == 0
+        {
+            let table = self.guard_tag(object, Tag::Table)?;
+            return self
+                .value_routine(Routine::Get, &[table.address, key.tag, key.bits])
+                .map(Some);
+        }
+        let Some(handler) = self.expected_metamethod(Event::Index, [object, key])? else {
+            return Ok(None);
+        };
+        let own = if self.known_tag(object) == Some(Tag::Table) {
+            self.probe(object.bits.into(), key, None)?
+        } else {
+            self.nil()
+        };
+        let is_nil = self.has_tag(own, Tag::Nil);
+        let [value] = self.fork(is_nil, SOMETIMES, |tracer, is_nil| {
+            Ok([if is_nil {
+                tracer.call_metamethod(handler, &[object, key])?
+            } else {
+                own
+            }])
+        })?;
+        Ok(Some(value))
+    }
+
+    /// Says whether it has traced the store.
+    pub(super) fn set_index(&mut self, object: Value, key: Value, value: Value) -> Traced<bool> {
+        let seen = self.instr().seen();
+        let layouts = Layouts(seen);
+        if seen & seen::OTHER != 0 {
+            return Ok(false);
+        } else if seen == 0 {
+            return self.without_feedback::<()>().map(|_| false);
+        }
+        let table = self.guard_tag(object, Tag::Table)?;
+        let is_int = self.key_is_int(
+            key,
+            !layouts.is_empty(),
+            seen & (seen::STRING_KEY | seen::OTHER_KEY) != 0,
+        )?;
+        let may_miss = seen & seen::MISS != 0 || self.failures() > 0;
+        self.fork(is_int, SOMETIMES, |tracer, is_int| {
+            match is_int && !layouts.is_empty() {
+                true => tracer
+                    .set_element(
+                        table,
+                        key.bits,
+                        value,
+                        layouts,
+                        seen & seen::APPEND != 0,
+                        may_miss,
+                    )
+                    .map(|()| []),
+                false => tracer.set_slowly(Routine::Set, table, key, value),
+            }
+        })?;
+        Ok(true)
+    }
+
+    fn set_slowly(
+        &mut self,
+        routine: Routine,
+        table: Object,
+        key: Value,
+        value: Value,
+    ) -> Traced<[Value; 0]> {
+        let key = [key.tag, key.bits];
+        let args = [
+            &[table.address],
+            &key[usize::from(routine == Routine::SetElement)..],
+            &[value.tag, value.bits],
+        ]
+        .concat();
+        self.checked_routine(routine, &args)?;
+        self.note_change();
+        Ok([])
+    }
+
+    pub(super) fn set_element(
+        &mut self,
+        table: Object,
+        key: Val,
+        value: Value,
+        layouts: Layouts,
+        may_append: bool,
+        may_miss: bool,
+    ) -> Traced {
+        let is_nil = self.has_tag(value, Tag::Nil);
+        let is_present = self.ir.not(is_nil);
+        if !may_append && !may_miss {
+            let array = self.array_of(table, layouts, false)?;
+            let (index, is_inside) = self.locate(array, key);
+            self.guard(is_inside, Reason::Bounds)?;
+            self.guard(is_present, Reason::Nil)?;
+            return self.overwrite_element(array, index, value, layouts, &|tracer| {
+                tracer.leave(Reason::ArrayKind)
+            });
+        }
+        // An array that may grow may also be empty, with no layout yet.
+        let array = self.array_of(table, layouts, true)?;
+        let (index, is_inside) = self.locate(array, key);
+        let boxed_key = self.int(key);
+        // A routine that touches only arrays lets more stay outside a loop.
+        let routine = if self.failures() == 0 && (!may_miss || may_append) {
+            Routine::SetElement
+        } else {
+            Routine::Set
+        };
+        let slowly = |tracer: &mut Self| tracer.set_slowly(routine, table, boxed_key, value);
+        let usual = if may_miss { USUALLY } else { ALMOST_ALWAYS };
+        self.fork(is_present, usual, |tracer, is_present| {
+            if !is_present {
+                return slowly(tracer);
+            }
+            tracer.fork(
+                is_inside,
+                if may_append { SOMETIMES } else { USUALLY },
+                |tracer, is_inside| match is_inside {
+                    true => tracer
+                        .overwrite_element(array, index, value, layouts, &slowly)
+                        .map(|()| []),
+                    false if may_append => {
+                        tracer.append(array, index, value, layouts, usual, &slowly)
+                    }
+                    false => slowly(tracer),
+                },
+            )
+        })?;
+        Ok(())
+    }
+
+    /// Stores a value that is not `nil` below the length, if the array can take it as it is.
+    fn overwrite_element(
+        &mut self,
+        array: Array,
+        index: Val,
+        value: Value,
+        layouts: Layouts,
+        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
+    ) -> Traced {
+        let is_mixed = if layouts.has_mixed() {
+            self.ir.with_word(Op::Equal, array.element, MIXED.into())
+        } else {
+            self.ir.truth(false)
+        };
+        self.fork(is_mixed, SOMETIMES, |tracer, is_mixed| {
+            if is_mixed {
+                tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
+                tracer.write_element(array.table, index, value, true);
+                return Ok([]);
+            }
+            let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
+            let is_only_way = tracer.instr().seen() & (seen::MISS | seen::APPEND) == 0
+                && tracer.failures() == 0
+                && tracer.instruction().op() != grua_runtime::bytecode::OpCode::Call;
+            if is_only_way {
+                tracer.guard(suits, Reason::ArrayKind)?;
+            }
+            tracer.fork(suits, ALMOST_ALWAYS, |tracer, suits| {
+                if suits {
+                    Ok(tracer.write_element(array.table, index, value, false)).map(|()| [])
+                } else {
+                    otherwise(tracer)
+                }
+            })
+        })?;
+        Ok(())
+    }
+
+    fn append(
+        &mut self,
+        array: Array,
+        index: Val,
+        value: Value,
+        layouts: Layouts,
+        usual: f32,
+        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
+    ) -> Traced<[Value; 0]> {
+        let (length, capacity, metatable) = (
+            self.load(array.table, LENGTH),
+            self.load(array.table, CAPACITY),
+            self.metatable_of(array.table),
+        );
+        let conditions = [
+            self.ir.pure(Op::Equal, &[index, length]),
+            self.ir.pure(Op::Below, &[index, capacity]),
+            self.ir.with_word(Op::Equal, metatable, 0),
+        ];
+        let first_two = self.ir.pure(Op::Both, &conditions[..2]);
+        self.fork(first_two, usual, |tracer, has_room| {
+            if !has_room {
+                return otherwise(tracer);
+            }
+            tracer.fork(conditions[2], USUALLY, |tracer, is_plain| {
+                if is_plain {
+                    Ok([])
+                } else {
+                    tracer
+                        .guard_no_metamethod(array.table, Event::NewIndex)
+                        .map(|()| [])
+                }
+            })?;
+            let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
+            let is_fresh = tracer
+                .ir
+                .with_word(Op::Equal, array.element, Tag::Nil as i64);
+            let is_mixed = if layouts.has_mixed() {
+                tracer.ir.with_word(Op::Equal, array.element, MIXED.into())
+            } else {
+                tracer.ir.truth(false)
+            };
+            let conditions = [suits, is_mixed, is_fresh];
+            let extend = |tracer: &mut Self, case: usize| {
+                if case == 2 {
+                    let first = tracer.ir.with_word(Op::ShiftLeft, array.first, 8);
+                    let layout = tracer.ir.pure(Op::Or, &[first, value.tag]);
+                    tracer.store(array.table.address, LAYOUT, layout);
+                }
+                tracer.write_element(array.table, index, value, case == 1);
+                let length = tracer.ir.with_word(Op::Add, index, 1);
+                tracer.store(array.table.address, LENGTH, length);
+                Ok([])
+            };
+            tracer.fork(conditions[0], USUALLY, |tracer, holds| match holds {
+                true => extend(tracer, 0),
+                false => tracer.fork(conditions[1], USUALLY, |tracer, holds| match holds {
+                    true => extend(tracer, 1),
+                    false => tracer.fork(conditions[2], ALMOST_ALWAYS, |tracer, holds| {
+                        if holds {
+                            extend(tracer, 2)
+                        } else {
+                            otherwise(tracer)
+                        }
+                    }),
+                }),
+            })
+        })
+    }
+
+    pub(super) fn write_element(
+        &mut self,
+        table: Object,
+        index: Val,
+        value: Value,
+        is_mixed: bool,
+    ) {
+        let payloads = self.load(table, ARRAY);
+        let element = if is_mixed {
+            self.ir.word(MIXED.into())
+        } else {
+            value.tag
+        };
+        if is_mixed {
+            let tags = self.tags_of(table);
+            self.store_at(ELEMENT_TAG, tags, index, value.tag);
+        }
+        self.store_at(self.element_access(element), payloads, index, value.bits);
+        self.ir.barrier(table.address, value.tag, value.bits);
+    }
+
+    pub(super) fn string_length(&mut self, string: Object) -> Val {
+        match self.known_object(string.address) {
+            Some(super::Known::Value(value)) if let Some(string) = value.as_str() => {
+                self.word(string.bytes().len())
+            }
+            _ => self.load(string, Access::new(Class::Fixed, 8, STRING_LENGTH)),
+        }
+    }
+
+    /// `rawlen`.
+    pub(super) fn border(&mut self, table: Object, may_search: bool) -> Traced<Val> {
+        let flags = self.load(table, FLAGS);
+        let must_search = self.has_bits(flags, (flag::HOLES | flag::HASHED_INTS).into());
+        if !may_search {
+            self.guard_not(must_search, Reason::ArrayKind)?;
+        }
+        let [border] = self.fork(must_search, SOMETIMES, |tracer, must_search| {
+            if must_search {
+                let border = tracer.routine(Routine::Border, &[table.address]);
+                return Ok([tracer.int(border)]);
+            }
+            let (length, layout) = (tracer.load(table, LENGTH), tracer.load(table, LAYOUT));
+            let first = tracer.ir.with_word(Op::ShiftRight, layout, 8);
+            if tracer.failures() == 0 && !may_search {
+                let one = tracer.ir.word(1);
+                let starts_at_one = tracer.ir.pure(Op::Equal, &[first, one]);
+                if tracer.ir.known_truth(starts_at_one).is_none() {
+                    tracer.guard(starts_at_one, Reason::ArrayKind)?;
+                }
+            }
+            let end = tracer.ir.pure(Op::Add, &[length, first]);
+            let (is_empty, last) = (
+                tracer.ir.with_word(Op::Equal, end, 0),
+                tracer.ir.with_word(Op::Add, end, -1),
+            );
+            let border = if tracer.ir.known_word(first) == Some(1) {
+                last
+            } else {
+                tracer.select(is_empty, end, last)
+            };
+            Ok([tracer.int(border)])
+        })?;
+        Ok(border.bits)
+    }
+
+    pub(super) fn length(&mut self, value: Value) -> Traced<Option<Value>> {
+        let seen = self.instr().seen();
+        let tags = self
+            .known_tag(value)
+            .map_or(seen & seen::TAGS, |tag| tag.bit().into());
+        if seen & seen::OTHER != 0 && tags != Tag::Str.bit().into() {
+            return if seen & seen::TAGS == 0 {
+                self.binary_metamethod(Event::Len, [value; 2])
+            } else {
+                Ok(None)
+            };
+        } else if tags == 0 {
+            return self.without_feedback();
+        }
+        self.speculate(value, tags)?;
+        let is_string = self.has_tag(value, Tag::Str);
+        let [length] = self.fork(is_string, SOMETIMES, |tracer, is_string| {
+            let length = if is_string {
+                let string = tracer.guard_tag(value, Tag::Str)?;
+                tracer.string_length(string)
+            } else {
+                let table = tracer.guard_tag(value, Tag::Table)?;
+                tracer.guard_no_metamethod(table, Event::Len)?;
+                tracer.border(table, seen & seen::MISS != 0)?
+            };
+            Ok([tracer.int(length)])
+        })?;
+        Ok(Some(length))
+    }
+}

@@ -1,0 +1,180 @@
+//! Following control through a function: jumps, tests, and the order in which paths are traced.
+
+use grua_runtime::bytecode::OpCode;
+use grua_runtime::interpreter::seen;
+use grua_runtime::native_code::EntryPoint;
+
+use super::merge::SOMETIMES;
+use super::values::Value;
+use super::{Ended, Traced, Tracer};
+use crate::cause::Reason;
+use crate::ir::Val;
+use crate::tuning::MAX_NODES;
+
+impl Tracer<'_> {
+    /// Traces all the paths that wait at instructions up to `last`, the earliest first, so that
+    /// every path to an instruction has arrived before it is traced.
+    pub(super) fn trace_until(&mut self, last: usize) {
+        while let Some(entry) = self
+            .frame_mut()
+            .waiting
+            .first_entry()
+            .filter(|entry| *entry.key() <= last)
+        {
+            let (pc, paths) = entry.remove_entry();
+            self.frame_mut().pc = pc;
+            let (Ok(_) | Err(Ended)) = self
+                .merge(paths.into_iter().map(|path| (path, Vec::new())).collect())
+                .and_then(|_| self.trace_from_here());
+        }
+    }
+
+    /// Traces the loop that starts at the current instruction, or else the straight code that does.
+    pub(super) fn trace_from_here(&mut self) -> Traced {
+        let frame = self.frame();
+        let first_inner = frame.loops.last().map_or(0, |active| active.index + 1);
+        if let Some(index) = (first_inner..frame.analysis.loops.len())
+            .find(|&index| frame.analysis.loops[index].first == frame.pc)
+        {
+            return self.trace_loop(index);
+        }
+        loop {
+            self.begin_instruction(self.frame().pc);
+            if self.ir.graph.nodes.len() > MAX_NODES {
+                return self.leave(Reason::Untraced);
+            }
+            let next = self.trace_instruction()?;
+            if self.frame().analysis.is_target[next] {
+                return self.go_to(next);
+            }
+            self.frame_mut().pc = next;
+        }
+    }
+
+    /// From here on, an exit resumes at the instruction at `pc`.
+    pub(super) fn begin_instruction(&mut self, pc: usize) {
+        self.frame_mut().pc = pc;
+        self.state.is_committed = false;
+        self.prune();
+    }
+
+    /// Leaves at exactly the instruction at `pc`.
+    pub(super) fn leave_at<T>(&mut self, pc: usize, reason: Reason) -> Traced<T> {
+        self.begin_instruction(pc);
+        self.state.snapshot = None;
+        self.leave(reason)
+    }
+
+    /// Whether this is the frame that a loop's trace was entered in, which it never leaves.
+    pub(super) fn is_in_loop_root(&self) -> bool {
+        self.frames.len() == 1 && self.entry != EntryPoint::Function
+    }
+
+    /// Ends the path by having it wait at a later instruction.
+    pub(super) fn go_to<T>(&mut self, target: usize) -> Traced<T> {
+        let frame = self.frame();
+        if self.is_in_loop_root()
+            && !frame
+                .loops
+                .first()
+                .is_some_and(|root| frame.analysis.loops[root.index].contains(target))
+        {
+            return self.leave_at(target, Reason::LoopEnd);
+        }
+        let first_inner = frame.loops.last().map_or(0, |active| active.index + 1);
+        let entered = frame.analysis.loops[first_inner..]
+            .iter()
+            .find(|range| range.first < target && target <= range.last)
+            .copied();
+        match entered {
+            // A generic `for` starts with a jump to its end. That is traced once more, for the first turn.
+            Some(range)
+                if range.last == target + 1
+                    && frame.proto.source.code[target].op() == OpCode::TForCall =>
+            {
+                self.begin_instruction(target);
+                self.trace_instruction()?;
+                self.begin_instruction(target + 1);
+                self.iterate(false)
+            }
+            Some(_) => self.leave_at(target, Reason::Untraced),
+            None => {
+                let pc = self.frame().pc;
+                self.begin_instruction(target);
+                let path = self.suspend();
+                self.frame_mut()
+                    .waiting
+                    .entry(target)
+                    .or_default()
+                    .push(path);
+                self.frame_mut().pc = pc;
+                Err(Ended)
+            }
+        }
+    }
+
+    /// The instruction that the jump at `pc` goes to.
+    pub(super) fn jump_target(&self, pc: usize) -> usize {
+        (pc + 1).wrapping_add_signed(self.frame().proto.source.code[pc].sbx() as isize)
+    }
+
+    /// Takes the `Jmp` at `pc`.
+    pub(super) fn jump<T>(&mut self, pc: usize) -> Traced<T> {
+        let (level, target) = (self.frame().proto.source.code[pc].a(), self.jump_target(pc));
+        if level != 0 {
+            self.close_upvalues(self.frame().base + level as usize - 1);
+        }
+        if target <= pc {
+            self.go_back(target, false)
+        } else {
+            self.go_to(target)
+        }
+    }
+
+    /// Ends a test: takes the jump after it if the condition holds, first giving register A a value
+    /// if there is one. A side that has never run is left to the interpreter.
+    pub(super) fn finish_test(&mut self, is_taken: Val, assigned: Option<Value>) -> Traced<usize> {
+        let (pc, register) = (self.frame().pc, self.instruction().a());
+        let counts = self.frame().proto.instr(pc + 1).seen();
+        let (taken, passed) = (
+            (counts % seen::NOT_TAKEN) as f32,
+            (counts / seen::NOT_TAKEN) as f32,
+        );
+        let may_guess = self.ir.known_truth(is_taken).is_none()
+            && !self.state.is_committed
+            && self.failures() == 0;
+        // A loop that has not ended yet is still expected to.
+        let leaves_loop = |target: usize| {
+            self.frame()
+                .loops
+                .last()
+                .is_some_and(|active| !self.frame().analysis.loops[active.index].contains(target))
+        };
+        let is_root_exit =
+            |target| self.is_in_loop_root() && self.frame().loops.len() == 1 && leaves_loop(target);
+        let (is_jump_new, is_next_new) = (
+            taken == 0.0 && !is_root_exit(self.jump_target(pc + 1)),
+            passed == 0.0 && !is_root_exit(pc + 2),
+        );
+        if may_guess && is_jump_new {
+            self.guard_not(is_taken, Reason::NewPath)?;
+        }
+        if may_guess && is_next_new {
+            self.guard(is_taken, Reason::NewPath)?;
+        }
+        let probability = if taken + passed == 0.0 {
+            SOMETIMES
+        } else {
+            (taken + 0.5) / (taken + passed + 1.0)
+        };
+        let [jumping, passing] = self.split(is_taken, probability);
+        if let Some(path) = jumping {
+            self.resume(path);
+            assigned.inspect(|&value| self.set_register(register, value));
+            let (Ok(()) | Err(Ended)) = self.jump(pc + 1);
+        }
+        self.frame_mut().pc = pc;
+        self.resume(passing.ok_or(Ended)?);
+        Ok(pc + 2)
+    }
+}

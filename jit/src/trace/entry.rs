@@ -1,0 +1,159 @@
+//! The start of a trace: what it checks of the frame that it is entered in.
+
+use grua_runtime::bytecode::RegisterSet;
+use grua_runtime::heap::Gc;
+use grua_runtime::native_code::EntryPoint;
+use grua_runtime::object::Proto;
+use grua_runtime::value::{Slot as StackSlot, Tag, Value as LuaValue};
+
+use super::state::{Capture, Slot};
+use super::values::{sole, tags_in};
+use super::{Ended, Frame, Traced, Tracer};
+use crate::cause::Reason;
+use crate::ir::{Access, BlockId, Class, Op, Routine, Type};
+use crate::notes::{self, Entry};
+
+impl Tracer<'_> {
+    pub(super) fn push_frame(
+        &mut self,
+        proto: Gc<Proto>,
+        called: usize,
+        base: usize,
+        varargs: Option<usize>,
+        wanted: Option<usize>,
+    ) {
+        self.proto_constant(proto);
+        let site = self.frames.last().map_or(0, |caller| {
+            caller.context.rotate_left(17) ^ caller.pc as u64
+        });
+        let context = (site ^ proto.address() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        self.slot(base + usize::from(proto.frame_size));
+        let analysis = notes::analysis(proto);
+        self.frames.push(Frame {
+            proto,
+            analysis,
+            pc: 0,
+            called,
+            base,
+            varargs,
+            wanted,
+            proof: None,
+            context,
+            waiting: Default::default(),
+            returned: Vec::new(),
+            loops: Vec::new(),
+        });
+    }
+
+    pub(super) fn trace_root(&mut self, proto: Gc<Proto>, registers: &[StackSlot]) {
+        (self.state.base, self.state.frequency) = (self.ir.graph[BlockId(0)].params[0], 1.0);
+        self.push_frame(proto, 0, 1, None, None);
+        self.slot(0).tag = Some(self.ir.word(Tag::Closure as i64));
+        let seen = notes::of(proto).entries[&self.entry].clone();
+        let (Ok(()) | Err(Ended)) = match self.entry {
+            EntryPoint::Function => self.enter_function(&seen),
+            EntryPoint::Loop(pc) => self.enter_loop(pc as usize, &seen, registers),
+        };
+        self.trace_until(usize::MAX);
+    }
+
+    fn enter_function(&mut self, seen: &Entry) -> Traced {
+        let (source, arguments) = (
+            &self.frame().proto.get().source,
+            self.ir.graph[BlockId(0)].params[1],
+        );
+        self.state.base = self.ir.effect(
+            Op::Enter(source.num_params, source.is_vararg),
+            Type::Word,
+            &[self.state.base, arguments],
+        );
+        if source.is_vararg {
+            let parameters = self.word(source.num_params.into());
+            self.state.base = self.routine(
+                Routine::EnterVararg,
+                &[self.state.base, arguments, parameters],
+            );
+        }
+        self.guard_entry(seen, RegisterSet::below(source.num_params.into()))?;
+        self.trace_from_here()
+    }
+
+    fn enter_loop(&mut self, pc: usize, seen: &Entry, registers: &[StackSlot]) -> Traced {
+        let analysis = self.frame().analysis.clone();
+        let index = analysis
+            .loops
+            .iter()
+            .position(|range| range.first == pc)
+            .expect("the entry is the start of a loop");
+        let range = analysis.loops[index];
+        self.begin_instruction(pc);
+        for register in analysis.captures.open_before(pc).iter() {
+            self.slot(1 + register as usize).capture = Capture::Open(self.open_class_of(register));
+        }
+        let (limit, bytes) = (
+            self.word(self.environment.addresses.stack_limit),
+            self.ir.constant(Op::FrameBytes),
+        );
+        let (limit, end) = (
+            self.load(limit, Access::new(Class::Volatile, 8, 0)),
+            self.ir.pure(Op::Add, &[self.state.base, bytes]),
+        );
+        let overflows = self.ir.pure(Op::Below, &[limit, end]);
+        self.guard_not(overflows, Reason::Memory)?;
+        let used = analysis.live[pc] & (range.reads | range.writes);
+        self.guard_entry(seen, used)?;
+
+        // Functions, the step, and the tables of a chunk that runs only once are likely to stay.
+        let is_chunk = self.frame().proto.source.line_defined == 0;
+        for register in (used & !range.writes & !seen.varying).iter() {
+            let value = registers[register as usize].get();
+            let is_step = range.counter.is_some_and(|(a, _)| register == a + 2);
+            let is_steady = !matches!(
+                self.slot(1 + register as usize).capture,
+                Capture::Open(Class::Variable(_))
+            ) && value.bits() == seen.payloads[register as usize];
+            if is_steady
+                && (is_step || value.is_function() || is_chunk && value.tag() == Tag::Table)
+            {
+                self.guard_identity(1 + register as usize, value)?;
+            }
+        }
+        self.trace_loop(index)
+    }
+
+    fn guard_identity(&mut self, slot: usize, value: LuaValue) -> Traced {
+        let (found, constant) = (self.read(slot), self.constant(value));
+        self.guard_equal(found.tag, constant.tag, Reason::Entry)?;
+        self.guard_equal(found.bits, constant.bits, Reason::Entry)?;
+        *self.slot(slot) = Slot {
+            tag: Some(constant.tag),
+            bits: Some(constant.bits),
+            ..*self.slot(slot)
+        };
+        Ok(())
+    }
+
+    /// Guards the closure if it is the only one, and the types of the registers that have had only one.
+    fn guard_entry(&mut self, seen: &Entry, registers: RegisterSet) -> Traced {
+        if let Some(closure) = self
+            .frame()
+            .proto
+            .only_closure()
+            .filter(|closure| closure.upvalue(0).is_some())
+        {
+            self.guard_identity(0, closure.into())?;
+        }
+        for register in (registers & self.frame().analysis.live[self.frame().pc]).iter() {
+            let slot = 1 + register as usize;
+            if let Some(tag) = sole(tags_in(seen.tags[register as usize].into()))
+                && !matches!(self.slot(slot).capture, Capture::Open(Class::Variable(_)))
+            {
+                self.trace.entry_types.push((register, tag));
+                let (found, tag) = (self.read(slot), self.ir.word(tag as i64));
+                self.guard_equal(found.tag, tag, Reason::Entry)?;
+                self.slot(slot).tag = Some(tag);
+            }
+        }
+        Ok(())
+    }
+}

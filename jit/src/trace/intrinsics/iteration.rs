@@ -1,0 +1,144 @@
+//! `ipairs`, `pairs` and `next`.
+
+use grua_runtime::bytecode::OpCode;
+use grua_runtime::interpreter::seen;
+use grua_runtime::native_code::layout::NATIVE_UPVALUES;
+use grua_runtime::object::{Event, Intrinsic};
+use grua_runtime::value::{Tag, Value as LuaValue};
+
+use super::Results;
+use crate::ir::{Class, Op, Routine};
+use crate::trace::arrays::Layouts;
+use crate::trace::merge::{SOMETIMES, USUALLY};
+use crate::trace::values::{Object, Value};
+use crate::trace::{Traced, Tracer};
+
+impl Tracer<'_> {
+    pub(super) fn iteration_function(
+        &mut self,
+        intrinsic: Intrinsic,
+        callee: Value,
+        args: &[Value],
+    ) -> Results {
+        let Some(&object) = args.first() else {
+            return Ok(None);
+        };
+        let key = args.get(1).copied().unwrap_or_else(|| self.nil());
+        // What the interpreter has seen of the table is on the loop's back edge.
+        let is_loop = self.instruction().op() == OpCode::TForCall;
+        let seen = if is_loop {
+            self.frame().proto.instr(self.frame().pc + 1).seen()
+        } else {
+            seen::OTHER
+        };
+        let results = match intrinsic {
+            Intrinsic::IPairsStep | Intrinsic::Next
+                if seen & seen::OTHER != 0 && (intrinsic != Intrinsic::Next || is_loop) =>
+            {
+                return Ok(None);
+            }
+            Intrinsic::IPairsStep => self.next_in_sequence(object, key, seen)?,
+            Intrinsic::Next if !is_loop => return Ok(None),
+            Intrinsic::Next => self.next_entry(object, key, seen)?,
+            _ if self.failures() > 0 => return Ok(None),
+            _ => {
+                let table = self.guard_tag(object, Tag::Table)?;
+                self.guard_no_metamethod(
+                    table,
+                    if intrinsic == Intrinsic::Pairs {
+                        Event::Pairs
+                    } else {
+                        Event::IPairs
+                    },
+                )?;
+                let iterator = match self.known_value(callee).and_then(LuaValue::as_native) {
+                    Some(native) => self.constant(native.upvalues()[0].get()),
+                    None => {
+                        let proof = Some(self.ir.pin());
+                        self.load_slot(
+                            Class::Fixed,
+                            Object {
+                                address: callee.bits,
+                                proof,
+                            },
+                            NATIVE_UPVALUES,
+                        )
+                    }
+                };
+                let start = if intrinsic == Intrinsic::Pairs {
+                    self.nil()
+                } else {
+                    self.constant(0i64)
+                };
+                return Ok(Some(vec![iterator, object, start]));
+            }
+        };
+        Ok(Some(results.to_vec()))
+    }
+
+    fn next_in_sequence(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
+        let (table, key) = (self.guard_tag(object, Tag::Table)?, self.guard_int(key)?);
+        let key = self.ir.with_word(Op::Add, key, 1);
+        let value = self.get_element(
+            table,
+            key,
+            Layouts(seen),
+            Some(&|tracer| tracer.get_beyond_array(table, key)),
+        )?;
+        let is_nil = self.has_tag(value, Tag::Nil);
+        self.fork(is_nil, 1.0 - USUALLY, |tracer, is_nil| {
+            Ok(if is_nil {
+                [tracer.nil(); 2]
+            } else {
+                [tracer.int(key), value]
+            })
+        })
+    }
+
+    fn next_entry(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
+        let (table, layouts) = (self.guard_tag(object, Tag::Table)?, Layouts(seen));
+        let by_routine = |tracer: &mut Self| {
+            let (state, result) = (
+                tracer.address_of(tracer.frame().base + tracer.instruction().a() as usize + 1),
+                tracer.word(tracer.environment.scratch()),
+            );
+            let key = tracer.value_routine(
+                Routine::Next,
+                &[table.address, key.tag, key.bits, state, result],
+            )?;
+            Ok([key, tracer.load_slot(Class::Volatile, result, 0)])
+        };
+        let is_int = if layouts.is_empty() {
+            self.ir.truth(false)
+        } else {
+            self.has_tag(key, Tag::Int)
+        };
+        self.fork(is_int, USUALLY, |tracer, is_int| {
+            if !is_int {
+                return by_routine(tracer);
+            }
+            let (array, next) = (
+                tracer.array_of(table, layouts, true)?,
+                tracer.ir.with_word(Op::Add, key.bits, 1),
+            );
+            let (index, is_inside) = tracer.locate(array, next);
+            let has_previous = tracer.is_set(index);
+            let follows = tracer.ir.pure(Op::Both, &[is_inside, has_previous]);
+            tracer.fork(follows, USUALLY, |tracer, follows| {
+                if !follows {
+                    return by_routine(tracer);
+                }
+                let proof = tracer.ir.pin();
+                let value = tracer.element(array, index, proof);
+                let is_hole = tracer.has_tag(value, Tag::Nil);
+                tracer.fork(is_hole, 1.0 - SOMETIMES, |tracer, is_hole| {
+                    if is_hole {
+                        by_routine(tracer)
+                    } else {
+                        Ok([tracer.int(next), value])
+                    }
+                })
+            })
+        })
+    }
+}

@@ -1,0 +1,46 @@
+//! Every number that decides when and how much to compile.
+
+/// The interpreter reports every this many calls or iterations.
+pub const PERIOD: u8 = 50;
+pub const EAGER_PERIOD: u8 = 2;
+/// How many reports make a loop or a function hot.
+pub const HOT_LOOP: u32 = 3;
+pub const HOT_FUNCTION: u32 = 6;
+/// How many exits make a first trace be compiled again. Each later one needs half as many more.
+pub const HOT_EXITS: u32 = 16;
+/// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
+pub const GENERIC_AFTER: u8 = 2;
+
+/// Beyond this many IR nodes a trace inlines no more, and beyond the second it follows no new path.
+pub const INLINING_NODES: usize = 3500;
+pub const MAX_NODES: usize = 12_000;
+/// The most instructions in a function that is inlined: anywhere, where calls are frequent, and
+/// into itself.
+pub const TINY_FUNCTION: usize = 16;
+pub const SMALL_FUNCTION: usize = 160;
+pub const RECURSIVE_FUNCTION: usize = 40;
+pub const MAX_INLINE_DEPTH: usize = 7;
+/// The most slots that a trace's frames may take.
+pub const MAX_SLOTS: usize = 600;
+/// A path that is less likely than this inlines only tiny functions.
+pub const RARE_PATH: f32 = 0.04;
+/// A branch that is less likely than this is moved out of line.
+pub const COLD_BRANCH: f32 = 0.01;
+/// How often a loop is taken to go round.
+pub const LOOP_WEIGHT: f32 = 8.0;
+/// How often tracing may start over with what it has learnt about loops.
+pub const MAX_ATTEMPTS: usize = 8;
+/// How many facts about memory the optimiser keeps at a time.
+pub const MAX_FACTS: usize = 160;
+
+/// Compiling may take this share of the script thread's time, by whether there is a thread for all
+/// but tracing; and this much more.
+pub const SHARE: f64 = 0.04;
+pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
+pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
+/// How many traces may wait for the compiler's thread.
+pub const MAX_QUEUED: usize = 3;
+/// No more is compiled while a state has this much machine code.
+pub const MAX_CODE_BYTES: usize = 64 << 20;
+/// How many replaced traces may wait for their frames to end before those are made to.
+pub const MAX_RETIRED: usize = 64;

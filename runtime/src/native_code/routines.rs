@@ -1,0 +1,321 @@
+//! The operations on values that native code leaves to the runtime. None runs Lua code or collects.
+//!
+//! One that cannot do its work without a metamethod, an error or an invalidation changes nothing,
+//! and says so: with null, zero, or a [`Parts`] whose tag is [`FAILED`].
+
+use crate::heap::{Gc, Header};
+use crate::number;
+use crate::object::table::flag;
+use crate::object::{Closure, Event, Proto, Shape, Str, Table};
+use crate::value::{Slot, Tag, Value, View};
+use crate::vm::Vm;
+
+/// A value, as two registers. Only native code can make one, and it passes only live values.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Parts {
+    tag: u64,
+    bits: u64,
+}
+
+pub const FAILED: u64 = 0xff;
+
+impl Parts {
+    #[inline(always)]
+    fn value(self) -> Value {
+        // SAFETY: see above.
+        unsafe { Value::from_parts(std::mem::transmute::<u8, Tag>(self.tag as u8), self.bits) }
+    }
+}
+
+#[inline(always)]
+fn parts(value: Option<Value>) -> Parts {
+    value.map_or(
+        Parts {
+            tag: FAILED,
+            bits: 0,
+        },
+        |value| Parts {
+            tag: value.tag() as u64,
+            bits: value.bits(),
+        },
+    )
+}
+
+pub extern "C" fn refill(vm: &mut Vm, class: usize) {
+    // Native code sees that the run is still empty.
+    _ = vm.heap.refill(class);
+}
+
+pub extern "C" fn record_store(vm: &mut Vm, owner: Gc<Header>, child: Gc<Header>) {
+    vm.heap.record_store(owner, child);
+}
+
+pub extern "C" fn new_table(
+    vm: &mut Vm,
+    shape: Gc<Shape>,
+    slots: usize,
+    elements: usize,
+) -> Option<Gc<Table>> {
+    vm.heap.new_shaped_table(shape, slots, elements).ok()
+}
+
+/// The latest closure of `proto`, which has no upvalue of its own frame, or else a new one.
+///
+/// # Safety
+/// The upvalues of `proto` are all upvalues of `outer`.
+pub unsafe extern "C" fn shared_closure(
+    vm: &mut Vm,
+    outer: Gc<Closure>,
+    proto: Gc<Proto>,
+) -> Option<Gc<Closure>> {
+    vm.make_closure_in(outer, std::ptr::null_mut(), proto).ok()
+}
+
+pub extern "C" fn grow_slots(vm: &mut Vm, table: Gc<Table>) -> usize {
+    table
+        .reserve_slot(&mut vm.heap, table.shape().count())
+        .is_ok()
+        .into()
+}
+
+/// `object[key]`, for a short string.
+pub extern "C" fn get_field(vm: &mut Vm, object: Parts, key: Gc<Str>) -> Parts {
+    let object = object.value();
+    parts(match object.tag() {
+        Tag::Table => vm.heap.inherited(object, key),
+        _ => vm.heap.inherited(vm.metamethod(object, Event::Index), key),
+    })
+}
+
+/// `table[key]`.
+pub extern "C" fn get(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
+    for _ in 0..32 {
+        let value = table.raw_get(key.value());
+        let class = if value.is_nil() {
+            vm.metamethod(table.into(), Event::Index)
+        } else {
+            Value::NIL
+        };
+        match class.as_table() {
+            Some(class) => table = class,
+            None => return parts(class.is_nil().then_some(value)),
+        }
+    }
+    parts(None)
+}
+
+pub extern "C" fn raw_get(table: Gc<Table>, key: Parts) -> Parts {
+    parts(Some(table.raw_get(key.value())))
+}
+
+/// Whether a store to a field of a watched table is sure to invalidate nothing.
+fn is_unwatched(table: Gc<Table>, key: Gc<Str>) -> bool {
+    table
+        .shape()
+        .find(key)
+        .is_some_and(|slot| !table.is_watching(slot))
+}
+
+#[inline(always)]
+fn is_raw_store(vm: &Vm, table: Gc<Table>, key: Value) -> bool {
+    table.lacks_metamethod(Event::NewIndex)
+        || !table.raw_get(key).is_nil()
+        || vm.metamethod(table.into(), Event::NewIndex).is_nil()
+}
+
+/// `table[key] = value`.
+pub extern "C" fn set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
+    if is_raw_store(vm, table, key.value()) {
+        raw_set(vm, table, key, value)
+    } else {
+        0
+    }
+}
+
+pub extern "C" fn raw_set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
+    let is_safe = !table.has(flag::WATCHED)
+        || match key.value().view() {
+            View::Int(key) => {
+                table.offset_of(key) < table.array_capacity() || table.would_grow_array(key)
+            }
+            View::Str(key) => key.is_short() && is_unwatched(table, key),
+            _ => false,
+        };
+    (is_safe
+        && table
+            .raw_set(&mut vm.heap, key.value(), value.value())
+            .is_ok())
+    .into()
+}
+
+/// `table[key] = value`, for a short string that the program spells out.
+pub extern "C" fn set_field(vm: &mut Vm, table: Gc<Table>, key: Gc<Str>, value: Parts) -> usize {
+    let is_safe = !table.has(flag::WATCHED) || is_unwatched(table, key);
+    (is_safe
+        && is_raw_store(vm, table, key.into())
+        && table.set_field(&mut vm.heap, key, value.value()).is_ok())
+    .into()
+}
+
+/// `table[key] = value`, if that changes nothing but the array.
+pub extern "C" fn set_element(vm: &mut Vm, table: Gc<Table>, key: i64, value: Parts) -> usize {
+    let stays_in_array =
+        table.offset_of(key) < table.array_capacity() || table.would_grow_array(key);
+    (stays_in_array
+        && is_raw_store(vm, table, key.into())
+        && table.set_int(&mut vm.heap, key, value.value()).is_ok())
+    .into()
+}
+
+pub extern "C" fn border(table: Gc<Table>) -> i64 {
+    table.border()
+}
+
+/// `table.insert(table, key, value)`.
+pub extern "C" fn insert(vm: &mut Vm, table: Gc<Table>, key: i64, value: Parts) -> usize {
+    let is_plain = table.is_plain_sequence()
+        && !value.value().is_nil()
+        && (1..=table.border() + 1).contains(&key);
+    (is_plain
+        && table
+            .insert_in_sequence(&mut vm.heap, key, value.value())
+            .is_ok())
+    .into()
+}
+
+/// `table.remove(table, key)`.
+pub extern "C" fn remove(vm: &mut Vm, table: Gc<Table>, key: i64) -> Parts {
+    let is_plain = table.is_plain_sequence();
+    let is_empty =
+        is_plain && table.border() == 0 && table.get_int(key).is_nil() && (0..=1).contains(&key);
+    parts(
+        (is_plain && (1..=table.border()).contains(&key))
+            .then(|| table.remove_from_sequence(&mut vm.heap, key))
+            .or(is_empty.then_some(Value::NIL)),
+    )
+}
+
+/// `next(table, key)`. The value goes to `result`, and the hint is kept in `state`.
+pub extern "C" fn next(table: Gc<Table>, key: Parts, state: &Slot, result: &Slot) -> Parts {
+    let mut hint = state.spare32.get();
+    let entry = table
+        .next_hinted(key.value(), &mut hint)
+        .ok()
+        .map(|entry| entry.unwrap_or((Value::NIL, Value::NIL)));
+    state.spare32.set(hint);
+    parts(
+        entry
+            .inspect(|entry| result.set(entry.1))
+            .map(|entry| entry.0),
+    )
+}
+
+/// Joins `count` strings and numbers.
+///
+/// # Safety
+/// That many slots follow `first`.
+pub unsafe extern "C" fn concat(vm: &mut Vm, first: *const Slot, count: usize) -> Option<Gc<Str>> {
+    // SAFETY: the caller's promise.
+    let parts = unsafe { std::slice::from_raw_parts(first, count) }
+        .iter()
+        .map(Slot::get);
+    parts
+        .clone()
+        .all(crate::vm::operations::is_text)
+        .then(|| vm.join(parts).ok())?
+}
+
+/// `string.sub`.
+pub extern "C" fn substring(
+    vm: &mut Vm,
+    string: Gc<Str>,
+    first: i64,
+    last: i64,
+) -> Option<Gc<Str>> {
+    let length = string.bytes().len() as i64;
+    let from_start = |position: i64| {
+        if position < 0 {
+            length.saturating_add(position) + 1
+        } else {
+            position
+        }
+    };
+    let (first, last) = (from_start(first).max(1), from_start(last).min(length));
+    vm.heap
+        .new_string(if first <= last {
+            &string.bytes()[first as usize - 1..last as usize]
+        } else {
+            b""
+        })
+        .ok()
+}
+
+pub extern "C" fn raw_equal(a: Parts, b: Parts) -> usize {
+    a.value().raw_equal(b.value()).into()
+}
+
+/// Negative, zero or positive.
+pub extern "C" fn compare_strings(vm: &mut Vm, a: Gc<Str>, b: Gc<Str>) -> i64 {
+    vm.collate(a, b) as i64
+}
+
+/// `a < b`, or `a <= b`, on two numbers.
+pub extern "C" fn compare_numbers(a: Parts, b: Parts, or_equal: usize) -> usize {
+    let compare = if or_equal != 0 {
+        number::less_equal
+    } else {
+        number::less
+    };
+    a.value()
+        .as_number()
+        .zip(b.value().as_number())
+        .is_some_and(|(a, b)| compare(a, b))
+        .into()
+}
+
+pub extern "C" fn int_floor_div(a: i64, b: i64) -> i64 {
+    if b == 0 {
+        0
+    } else {
+        number::int_floor_div(a, b)
+    }
+}
+
+pub extern "C" fn random(vm: &mut Vm) -> f64 {
+    vm.random.next_float()
+}
+
+macro_rules! float_routines {
+    ($($name:ident($($parameter:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {
+        $(pub extern "C" fn $name($($parameter: $type),*) -> $result { $body })*
+    };
+}
+
+float_routines! {
+    float_mod(a: f64, b: f64) -> f64 = number::float_mod(a, b);
+    pow(a: f64, b: f64) -> f64 = number::float_pow(a, b);
+    fmod(a: f64, b: f64) -> f64 = a % b;
+    atan2(y: f64, x: f64) -> f64 = y.atan2(x);
+    ldexp(x: f64, exponent: i64) -> f64 = number::join_exponent(x, exponent);
+    frexp_fraction(x: f64) -> f64 = number::split_exponent(x).0;
+    frexp_exponent(x: f64) -> i64 = number::split_exponent(x).1;
+    floor(x: f64) -> f64 = x.floor();
+    ceil(x: f64) -> f64 = x.ceil();
+    acos(x: f64) -> f64 = x.acos();
+    asin(x: f64) -> f64 = x.asin();
+    cos(x: f64) -> f64 = x.cos();
+    cosh(x: f64) -> f64 = x.cosh();
+    exp(x: f64) -> f64 = x.exp();
+    log(x: f64) -> f64 = x.ln();
+    log2(x: f64) -> f64 = x.log2();
+    log10(x: f64) -> f64 = x.log10();
+    sin(x: f64) -> f64 = x.sin();
+    sinh(x: f64) -> f64 = x.sinh();
+    tan(x: f64) -> f64 = x.tan();
+    tanh(x: f64) -> f64 = x.tanh();
+}
+
+pub extern "C" fn byte_string(vm: &mut Vm, byte: usize) -> Option<Gc<Str>> {
+    vm.heap.byte_string(byte as u8).ok()
+}
