@@ -254,6 +254,27 @@ fn rpm_runs_on_the_library() {
 
 #[test]
 #[ignore = "needs Debian's packages"]
+fn a_hot_loop_in_a_host_is_compiled() {
+    let script = script("hot_loop.lua");
+    let rpm_macro = format!("%{{lua: dofile('{script}')}}");
+    for (host, arguments) in [
+        ("rpm", ["--eval", &rpm_macro]),
+        ("pandoc", ["--lua-filter", &script]),
+    ] {
+        for jit in jit_settings() {
+            let expected = if jit == "off" {
+                "interpreted"
+            } else {
+                "compiled"
+            };
+            let printed = output_of(on_grua(host, jit).args(arguments));
+            assert_eq!(printed.trim(), expected, "{host}, with the JIT {jit}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's packages"]
 fn a_pandoc_filter_runs_on_the_library() {
     let arguments = ["--to=markdown", "--lua-filter", &script("filter.lua")];
     let printed = assert_host_runs(

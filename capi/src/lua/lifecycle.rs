@@ -23,6 +23,10 @@ pub fn new_state(allocator: Allocator) -> Option<State> {
     if let Some(options) = grua_jit::Options::from_env() {
         grua_jit::attach(&mut vm, options);
     }
+    #[cfg(feature = "jit")]
+    if let Some(options) = grua_jit::Options::from_env() {
+        grua_jit::attach(&mut vm, options);
+    }
     crate::enable_c_modules(&mut vm);
     Some(Box::leak(vm).main_thread().into())
 }
