@@ -20,11 +20,13 @@
 //! | Be called by scripts | [`Lua::create_function`], [`Lua::create_numeric_function`], [`UserData`] |
 //! | Lend local data | [`Lua::scope`] |
 //! | Stop a script | [`Lua::set_deadline`], [`Lua::set_memory_limit`], [`InterruptHandle`] |
+//! | See why a script is slow | [`Lua::start_profiler`], [`Lua::jit_report`] |
 //!
 //! The names are those of the `mlua` crate wherever it has the same thing.
 //!
 //! # Features
 //!
+//! - `cli` (default): the `grua` command and its dependencies. The library does not need it.
 //! - `jit` (default): the compiler. Without it, no executable memory is ever mapped.
 //! - `serde`: `LuaSerdeExt` converts any serializable type to and from a [`Value`].
 //! - `async`: `Lua::create_async_function` lets a script await a future, on any executor.
@@ -39,11 +41,13 @@ mod error;
 mod function;
 #[cfg(feature = "async")]
 mod future;
+mod jit_report;
 mod libraries;
 mod limits;
 mod lua;
 mod numeric;
 mod options;
+mod profile;
 mod scope;
 #[cfg(feature = "serde")]
 mod serde;
@@ -60,11 +64,13 @@ pub use error::{Error, ErrorKind, ExternalResult, Result};
 pub use function::Function;
 #[cfg(feature = "async")]
 pub use future::AsyncThread;
+pub use jit_report::{HotSpot, JitExit, Location};
 pub use libraries::StdLib;
 pub use limits::InterruptHandle;
 pub use lua::Lua;
 pub use numeric::NumericFn;
-pub use options::{JitMode, LuaOptions};
+pub use options::{JitMode, JitStage, LuaOptions};
+pub use profile::{Activity, FunctionProfile, LineProfile, Profile, StackProfile, TimeSplit};
 pub use scope::Scope;
 #[cfg(feature = "serde")]
 pub use serde::LuaSerdeExt;
@@ -102,3 +108,7 @@ pub mod prelude {
         Variadic as LuaVariadic,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -25,6 +25,18 @@ impl Default for JitMode {
     }
 }
 
+/// A form that code takes on its way through the JIT compiler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum JitStage {
+    /// grua's intermediate representation, once it is optimised.
+    Ir,
+    /// What Cranelift is given.
+    Clif,
+    /// The machine code.
+    Asm,
+}
+
 /// The options of [`Lua::new_with`](crate::Lua::new_with).
 ///
 /// ```
@@ -39,6 +51,10 @@ impl Default for JitMode {
 pub struct LuaOptions {
     jit: JitMode,
     background_compilation: bool,
+    jit_report: bool,
+    perf_map: bool,
+    /// By [`JitStage`].
+    dumps: [bool; 3],
     pub(crate) sandbox: bool,
     pub(crate) ignore_environment: bool,
 }
@@ -48,6 +64,9 @@ impl Default for LuaOptions {
         LuaOptions {
             jit: JitMode::default(),
             background_compilation: true,
+            jit_report: false,
+            perf_map: false,
+            dumps: [false; 3],
             sandbox: false,
             ignore_environment: false,
         }
@@ -73,6 +92,26 @@ impl LuaOptions {
         self
     }
 
+    /// Whether to keep the figures for [`Lua::jit_report`](crate::Lua::jit_report), which takes
+    /// memory for every compilation. Off by default.
+    pub fn jit_report(mut self, enabled: bool) -> Self {
+        self.jit_report = enabled;
+        self
+    }
+
+    /// Whether to name compiled code for Linux's `perf`, in `/tmp/perf-PID.map`. Off by default.
+    pub fn perf_map(mut self, enabled: bool) -> Self {
+        self.perf_map = enabled;
+        self
+    }
+
+    /// Whether to write a stage of all compiled code to standard error, in a layout that may change.
+    /// Off by default.
+    pub fn dump(mut self, stage: JitStage, enabled: bool) -> Self {
+        self.dumps[stage as usize] = enabled;
+        self
+    }
+
     /// Whether to keep scripts from the world outside: see
     /// [`Lua::new_sandboxed`](crate::Lua::new_sandboxed). Off by default.
     pub fn sandbox(mut self, enabled: bool) -> Self {
@@ -93,9 +132,13 @@ impl LuaOptions {
             JitMode::On => grua_jit::Mode::On,
             JitMode::Eager => grua_jit::Mode::Eager,
         };
+        let [ir, clif, asm] = self.dumps;
         let options = grua_jit::Options {
             mode,
             background: self.background_compilation,
+            report: self.jit_report,
+            perf_map: self.perf_map,
+            dump: grua_jit::Dump { ir, clif, asm },
             ..Default::default()
         };
         grua_jit::attach(vm, options);

@@ -4,6 +4,7 @@ use grua_runtime::bytecode::OpCode;
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::seen;
 use grua_runtime::object::Proto;
+use grua_runtime::value::Tag;
 
 macro_rules! reasons {
     ($($name:ident $text:literal,)*) => {
@@ -82,6 +83,16 @@ pub struct Cause {
     pub feedback: u64,
     /// The loop that the guard was moved out of.
     pub hoisted_from: Option<Place>,
+    /// Only for a report.
+    pub expected: Option<Expected>,
+}
+
+/// The type that a guard checks for.
+#[derive(Clone, Copy, Debug)]
+pub struct Expected {
+    /// Where the value is. One that the instruction has only just read is in none.
+    pub register: Option<u8>,
+    pub tag: Tag,
 }
 
 /// A digest that changes when the interpreter learns something new about an instruction.

@@ -28,6 +28,8 @@ pub struct Environment {
     pub addresses: Addresses,
     /// Whether the processor can round a float to a whole one.
     pub has_rounding: bool,
+    /// Whether a report is being kept.
+    pub explains_exits: bool,
     memory: Box<UnsafeCell<Memory>>,
     type_names: Vec<Gc<Str>>,
 }
@@ -42,7 +44,7 @@ macro_rules! addresses {
 }
 
 impl Environment {
-    pub fn new(vm: &mut Vm, has_rounding: bool) -> Result<Self, OutOfMemory> {
+    pub fn new(vm: &mut Vm, has_rounding: bool, explains_exits: bool) -> Result<Self, OutOfMemory> {
         let type_names = Tag::ALL
             .iter()
             .map(|tag| vm.heap.new_permanent_string(tag.name().as_bytes()))
@@ -57,6 +59,7 @@ impl Environment {
         let mut environment = Environment {
             addresses: Addresses::of(vm),
             has_rounding,
+            explains_exits,
             memory: Box::new(UnsafeCell::new(memory)),
             type_names,
         };

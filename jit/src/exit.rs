@@ -108,6 +108,8 @@ pub struct ExitPoint {
     pub recipe: u32,
     pub cause: Cause,
     pub count: Cell<u64>,
+    /// The type that was first found in place of the cause's expected one.
+    pub found: Cell<Option<Tag>>,
 }
 
 /// The exits of a trace. Its code has the address of this.
@@ -209,6 +211,9 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
             .into_iter()
             .for_each(|(upvalue, slot)| vm.open_upvalue(Gc::from_address(upvalue.address()), slot));
         if point.cause.reason.is_failure() && is_whole {
+            if point.count.get() == 1 && point.cause.expected.is_some() {
+                point.found.set(crate::report::type_found(vm, point.cause));
+            }
             exits.patience.set(exits.patience.get().saturating_sub(1));
             if exits.patience.get() == 0 || point.cause.reason == Reason::Entry {
                 Jit::of(vm, |jit, vm| jit.on_failure(vm, exits, point.cause, base));

@@ -1,7 +1,7 @@
 //! Requests that running code notices at its next poll: at a call, or at a loop's back edge.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
@@ -30,6 +30,11 @@ pub struct Signals {
     /// signal is pending. So one comparison at a function's entry checks for both.
     word: AtomicUsize,
     pending: AtomicU32,
+    /// While there is a sampler, the [mark](crate::vm::Vm::mark_for) of the native code that is
+    /// running, or zero.
+    pub mark: AtomicU32,
+    /// Set a moment before [`Signal::Sample`] is raised.
+    pub is_sample_near: AtomicBool,
 }
 
 impl Signals {

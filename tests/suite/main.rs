@@ -13,5 +13,6 @@ mod folder;
 mod options;
 mod process;
 mod repl;
+mod reports;
 mod scripts;
 mod terminal;

@@ -27,6 +27,8 @@ pub enum Class {
     Location,
     /// What never changes once an object is made.
     Fixed,
+    /// The word that tells the profiler which line is running.
+    Mark,
     /// Memory about which nothing is remembered.
     Volatile,
 }
@@ -57,7 +59,7 @@ impl Class {
             Slots | SlotCapacity => group::SLOTS,
             Shape | ShapeKeys | Field(_) => group::FIELDS,
             Variable(_) | Location => group::UPVALUES,
-            Metatable | Fixed | Volatile => 64,
+            Metatable | Fixed | Mark | Volatile => 64,
         }
     }
 

@@ -58,6 +58,7 @@ impl Lowering<'_> {
             exits.spilled.len() as u32 - 1
         });
         exits.table.points.push(ExitPoint {
+            found: Default::default(),
             recipe,
             cause: self.causes[exit.cause.0 as usize],
             count: Cell::new(0),

@@ -244,7 +244,13 @@ impl Jit {
         let state = notes.entries.entry(entry).or_default();
         (state.heat, state.generation, state.is_refused) =
             (0, state.generation + 1, traced.is_none());
-        let Some((id, trace)) = traced else { return };
+        let Some((id, trace)) = traced else {
+            drop(notes);
+            if let Some(recorder) = &mut self.recorder {
+                recorder.refused(proto, entry, start.elapsed());
+            }
+            return;
+        };
         state.compiling = Some(id);
         drop(notes);
         let name = crate::report::name_of(proto, entry);

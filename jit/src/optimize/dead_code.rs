@@ -1,12 +1,13 @@
 //! Removes the nodes and the parameters that nothing needs.
 
-use crate::ir::{Graph, Op, Terminator, Val};
+use crate::ir::{BlockId, Class, Graph, Op, Terminator, Val};
 
 pub fn run(graph: &mut Graph) {
     let is_live = find_live(graph);
     let keep = |value: &Val| is_live[value.0 as usize];
     for id in graph.block_ids() {
         graph[id].nodes.retain(keep);
+        drop_idle_marks(graph, id);
         if let Terminator::Jump(target, args) = graph[id].end.clone() {
             let args = args
                 .into_iter()
@@ -23,6 +24,21 @@ pub fn run(graph: &mut Graph) {
             description.induction = None;
         }
     }
+}
+
+/// A line that has left no code needs no mark for the profiler.
+fn drop_idle_marks(graph: &mut Graph, block: BlockId) {
+    let mut nodes = std::mem::take(&mut graph[block].nodes);
+    let is_mark =
+        |value: Val| matches!(graph[value].op, Op::Store(access) if access.class == Class::Mark);
+    nodes.dedup_by(|later, earlier| {
+        let is_idle = is_mark(*later) && is_mark(*earlier);
+        if is_idle {
+            *earlier = *later;
+        }
+        is_idle
+    });
+    graph[block].nodes = nodes;
 }
 
 fn find_live(graph: &Graph) -> Vec<bool> {

@@ -43,6 +43,7 @@ impl Tracer<'_> {
             if self.ir.graph.nodes.len() > MAX_NODES {
                 return self.leave(Reason::Untraced);
             }
+            self.mark_line();
             let next = self.trace_instruction()?;
             if self.frame().analysis.is_target[next] {
                 return self.go_to(next);

@@ -149,9 +149,11 @@ impl Tracer<'_> {
                 && !matches!(self.slot(slot).capture, Capture::Open(Class::Variable(_)))
             {
                 self.trace.entry_types.push((register, tag));
-                let (found, tag) = (self.read(slot), self.ir.word(tag as i64));
-                self.guard_equal(found.tag, tag, Reason::Entry)?;
-                self.slot(slot).tag = Some(tag);
+                let found = self.read(slot);
+                if self.known_tag(found) != Some(tag) {
+                    self.guard_type(found, tag, Reason::Entry)?;
+                }
+                self.slot(slot).tag = Some(self.ir.word(tag as i64));
             }
         }
         Ok(())

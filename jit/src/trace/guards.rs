@@ -22,6 +22,7 @@ impl Tracer<'_> {
             place: Place::new(proto, pc),
             feedback,
             hoisted_from: None,
+            expected: None,
         });
         Exit {
             snapshot: self.snapshot(),
@@ -80,8 +81,7 @@ impl Tracer<'_> {
     /// Guards a value's type, and gives its payload.
     pub(super) fn guard_tag(&mut self, value: Value, tag: Tag) -> Traced<Object> {
         if self.known_tag(value) != Some(tag) {
-            let condition = self.has_tag(value, tag);
-            self.guard(condition, Reason::Type)?;
+            self.guard_type(value, tag, Reason::Type)?;
         }
         Ok(self.object_of(value))
     }

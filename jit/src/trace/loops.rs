@@ -116,8 +116,7 @@ impl Tracer<'_> {
         for (&register, &tag) in &hint.types {
             let value = self.register(register);
             if let Some(tag) = tag.filter(|_| self.known_tag(value).is_none()) {
-                let condition = self.has_tag(value, tag);
-                self.guard(condition, Reason::LoopType)?;
+                self.guard_type(value, tag, Reason::LoopType)?;
             }
         }
         let initial: Vec<_> = (changing & !open)
@@ -295,8 +294,7 @@ impl Tracer<'_> {
                         && self.ir.graph[value.tag].op != Op::Param =>
                 {
                     self.begin_instruction(range.first);
-                    let condition = self.has_tag(value, tag);
-                    if self.guard(condition, Reason::LoopType).is_err() {
+                    if self.guard_type(value, tag, Reason::LoopType).is_err() {
                         return;
                     }
                 }

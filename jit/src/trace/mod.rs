@@ -22,6 +22,7 @@ mod guards;
 mod instructions;
 mod intrinsics;
 mod loops;
+mod marks;
 mod merge;
 mod metamethods;
 mod returns;

@@ -7,6 +7,7 @@
 //! and jump target exists, and `Enter` that the registers fit in the stack.
 
 use std::hint::cold_path;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::access::{self, array_kind};
 use super::{FieldSite, Instr, Op, TableSite, seen, translate};
@@ -16,6 +17,7 @@ use crate::number::{
 };
 use crate::object::table::flag;
 use crate::object::{Closure, Event, Intrinsic, Native, Proto, Table, Upvalue};
+use crate::signal::Signal;
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Kind, Link, called_slot};
@@ -29,9 +31,11 @@ impl Vm {
         // SAFETY: the driver only asks for this with a Lua frame on top, at one of its instructions.
         unsafe {
             if self.is_hooked() {
-                execute::<true>(self)
+                execute::<true, false>(self)
+            } else if self.heap.signals.is_sample_near.load(Relaxed) {
+                execute::<false, true>(self)
             } else {
-                execute::<false>(self)
+                execute::<false, false>(self)
             }
         }
     }
@@ -71,10 +75,19 @@ impl Vm {
     clippy::undocumented_unsafe_blocks,
     reason = "the module's header gives the one reason for all"
 )]
-unsafe fn execute<const HOOKED: bool>(vm: &mut Vm) -> Result<Step, Throw> {
+unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Result<Step, Throw> {
     let (mut pc, mut base) = (vm.stack.pc, vm.stack.base);
+    let mut previous = pc;
     unsafe {
         'next: loop {
+            if SAMPLED {
+                if vm.heap.signals.is_raised(Signal::Sample) {
+                    cold_path();
+                    vm.sample_between(previous, pc, base);
+                    return Ok(Step::Run);
+                }
+                previous = pc;
+            }
             if HOOKED
                 && !matches!(
                     (*pc).op.get(),

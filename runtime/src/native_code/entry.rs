@@ -1,6 +1,7 @@
 //! Going from the interpreter into native code.
 
 use std::any::Any;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::EntryPoint;
 use crate::heap::Gc;
@@ -133,6 +134,7 @@ impl Vm {
         let outcome =
             unsafe { self.backend.trampoline.unwrap_unchecked()(self, base, arguments, code) };
         self.backend.depth -= 1;
+        self.heap.signals.mark.store(0, Relaxed);
         outcome
     }
 

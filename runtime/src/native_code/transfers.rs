@@ -46,7 +46,7 @@ impl Vm {
         // SAFETY: the slot is in the stack, wherever that has moved.
         unsafe {
             Link::of(function).with(link::STOP).store(function);
-            if let Err(kind) = self.drive(floor, step) {
+            if let Err(kind) = self.unmarked(|vm| vm.drive(floor, step)) {
                 return self.unwind(Err(kind));
             }
             let function = self.stack.at(floor);
@@ -101,7 +101,7 @@ impl Vm {
     /// enough for native code to go on. The frames must be complete but for `objects`.
     pub fn poll_in_place(&mut self, objects: &[Gc<Header>]) -> bool {
         let epoch = self.code_epoch();
-        self.sample(Activity::NativeCode);
+        self.sample(Activity::Program);
         let clearings = self.heap.weak_clearings;
         if self.heap.pacer.budget < 0 || self.heap.signals.is_raised(Signal::Collect) {
             self.collect_step_keeping(objects);
@@ -144,7 +144,6 @@ pub unsafe extern "C" fn enter(
     let epoch = vm.code_epoch();
     (vm.stack.base, vm.stack.top) = (base, base.wrapping_add(arguments));
     vm.stack.pc = vm.running_proto().code.get().wrapping_sub(1);
-    vm.sample(Activity::NativeCode);
     if let Err(kind) = vm.poll() {
         return vm.unwind(Err(kind));
     }
@@ -193,7 +192,7 @@ pub unsafe extern "C" fn call(vm: &mut Vm, function: *mut Slot, arguments: usize
             return vm.drive_call(function, Step::Call(function), epoch);
         };
         vm.stack.base = function.add(1);
-        let count = match (native.function)(vm) {
+        let count = match vm.unmarked(native.function) {
             Ok(count) => count,
             Err(kind) => return vm.unwind(Err(kind)),
         };

@@ -15,6 +15,7 @@ mod load;
 mod native;
 pub(crate) mod operations;
 mod poll;
+mod sampling;
 pub(crate) mod stack;
 mod throw;
 mod traceback;
@@ -24,7 +25,8 @@ pub use coroutine::{CoroutineStatus, Resumed};
 pub use frames::{Frame, short_source};
 pub use hook::{Hook, HookEvent, HookFn};
 pub use operations::address_of;
-pub use poll::{Activity, HostRoots, InterruptHandler, Sampler};
+pub use poll::{HostRoots, InterruptHandler};
+pub use sampling::{Activity, Place, Sampler};
 pub use stack::MAX_STACK_SLOTS;
 pub(crate) use stack::Stack;
 pub use throw::Throw;
@@ -78,7 +80,7 @@ pub struct Vm {
     /// Called at a poll once [`crate::signal::Signal::Interrupt`] is raised.
     pub interrupt_handler: Option<InterruptHandler>,
     /// Called at a poll once [`crate::signal::Signal::Sample`] is raised.
-    pub sampler: Option<Sampler>,
+    pub(crate) sampler: Option<Sampler>,
     /// Called at each step of the collector.
     pub host_roots: Option<HostRoots>,
     /// A buffer for whoever needs one and runs no Lua code meanwhile.

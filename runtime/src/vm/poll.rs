@@ -1,6 +1,6 @@
 //! Answering signals: collecting, finalizing, and calling the host's interrupt handler.
 
-use super::{Throw, Vm, link};
+use super::{Activity, Throw, Vm, link};
 use crate::heap::{Gc, Header, Roots};
 use crate::object::Event;
 use crate::object::table::flag;
@@ -9,25 +9,14 @@ use crate::value::{Value, View};
 
 /// It may stop the script by giving an error, and raise the signal again to make that stick.
 pub type InterruptHandler = fn(&mut Vm) -> Result<(), Throw>;
-/// It may look at the frames, but must run no Lua code.
-pub type Sampler = fn(&mut Vm, Activity);
 /// Lists the values that the host keeps alive from outside the heap.
 pub type HostRoots = fn(&mut Vm) -> Vec<Value>;
-
-/// What the state was doing when a sample came due. The current frame tells a library function
-/// from interpreted code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Activity {
-    Interpreter,
-    NativeCode,
-    Collector,
-}
 
 impl Vm {
     /// Answers all signals. Every live value must be below the top.
     #[cold]
     pub fn poll(&mut self) -> Result<(), Throw> {
-        self.sample(Activity::Interpreter);
+        self.sample(Activity::Program);
         self.heap.signals.take(Signal::Hook);
         if self.heap.signals.take(Signal::Compiled) {
             self.with_compiler(|compiler, vm| compiler.install_finished(vm));
@@ -63,14 +52,6 @@ impl Vm {
             .map_or(Ok(()), |handler| handler(self))
     }
 
-    pub(crate) fn sample(&mut self, activity: Activity) {
-        if self.heap.signals.take(Signal::Sample)
-            && let Some(sampler) = self.sampler
-        {
-            sampler(self, activity);
-        }
-    }
-
     /// Answers [`Signal::Collect`] alone. It may move the stack.
     pub fn answer_collect(&mut self) {
         self.collect_step_keeping(&[]);
@@ -90,6 +71,7 @@ impl Vm {
         objects: &[Gc<Header>],
         collect: impl FnOnce(&mut Vm, &Roots) -> T,
     ) -> T {
+        self.sample(Activity::Program);
         let mut values = self.host_roots.map_or_else(Vec::new, |list| list(self));
         values.extend([
             self.main.into(),

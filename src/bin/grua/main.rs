@@ -7,6 +7,7 @@ mod manual;
 mod options;
 mod output;
 mod repl;
+mod reports;
 mod run;
 mod system;
 mod terminal;

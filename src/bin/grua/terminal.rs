@@ -14,6 +14,7 @@ pub enum Style {
     Green = 32,
     Yellow = 33,
     Blue = 34,
+    Magenta = 35,
     Cyan = 36,
 }
 
@@ -64,6 +65,10 @@ impl Columns {
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = (Style, String)>) {
         self.rows.push(cells.into_iter().collect());
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
     }
 
     pub fn render(&self, painter: Painter) -> String {

@@ -14,10 +14,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 use std::{env, mem};
 
-use grua::{JitMode, Lua, LuaOptions, StdLib};
+use grua::{JitMode, JitStage, Lua, LuaOptions, StdLib};
 
 use crate::options::{Options, values};
-use crate::{output, system};
+use crate::{output, reports, system};
 use watchdog::Watchdog;
 
 pub fn run(options: &Options, arguments: &[OsString]) -> Result<ExitCode, String> {
@@ -40,8 +40,20 @@ pub fn run(options: &Options, arguments: &[OsString]) -> Result<ExitCode, String
 }
 
 fn new_state(options: &Options) -> Result<Lua, String> {
+    let mode = jit_mode(options)?;
+    let dumps = |stage| options.dump.contains(&stage);
+    let watches_jit =
+        options.jit_report || options.perf_map || dumps("ir") || dumps("clif") || dumps("asm");
+    if watches_jit && (mode == JitMode::Off || cfg!(not(feature = "jit"))) {
+        output::eprint("note: the JIT is off, so there is nothing of it to show\n");
+    }
     let settings = LuaOptions::new()
-        .jit(jit_mode(options)?)
+        .jit(mode)
+        .jit_report(options.jit_report)
+        .perf_map(options.perf_map)
+        .dump(JitStage::Ir, dumps("ir"))
+        .dump(JitStage::Clif, dumps("clif"))
+        .dump(JitStage::Asm, dumps("asm"))
         .sandbox(options.sandbox)
         .ignore_environment(options.ignore_environment);
     // SAFETY: as in `lua`, a script outside the sandbox is trusted; it can load native code too.
@@ -76,7 +88,7 @@ fn jit_mode(options: &Options) -> Result<JitMode, String> {
     }
 }
 
-/// An outer error is one that came before any script could run.
+/// An outer error is not a script's, and has not been reported.
 fn run_in(
     lua: &Lua,
     options: &Options,
@@ -91,6 +103,7 @@ fn run_in(
     }
     lua.globals().set("arg", table)?;
 
+    reports::start(lua, options)?;
     let session = Session::new(lua, options, &arguments[0])?;
     let outcome = Cell::new(None);
     // Scripts find a native function at the bottom of their stack, as they do in `lua`.
@@ -103,6 +116,7 @@ fn run_in(
         })?;
         body.call::<()>(())
     });
+    reports::finish(lua)?;
     // Once the steps have ended, a limit that strikes again on the way out is no news.
     outcome.get().map_or(called.map(Ok), Ok)
 }

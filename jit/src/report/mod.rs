@@ -1,0 +1,264 @@
+//! Figures about each trace, in terms of the script's source. They are kept only on request.
+
+mod wording;
+
+pub use wording::type_name;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use grua_runtime::bytecode::{OpCode, Prototype, chunk_id};
+use grua_runtime::heap::Gc;
+use grua_runtime::native_code::{EntryPoint, TraceId};
+use grua_runtime::object::Proto;
+use grua_runtime::value::Tag;
+use grua_runtime::vm::Vm;
+use rustc_hash::FxHashMap;
+
+use crate::cause::{Cause, Place, Reason};
+use crate::exit::Exits;
+use crate::manager::Jit;
+use crate::trace::Trace;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Location {
+    /// The chunk's name, as messages show it.
+    pub source: String,
+    /// Zero if the chunk is stripped.
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct TraceReport {
+    pub location: Location,
+    pub is_loop: bool,
+    /// The variables whose types are checked on entry, and those types.
+    pub types: Vec<(String, Tag)>,
+    pub inlined: Vec<Location>,
+    /// The instructions that were left to the generic routine, and what each does.
+    pub generic: Vec<(Location, String)>,
+    /// For tracing, optimising and Cranelift together.
+    pub compile_time: Duration,
+    /// The size of the machine code, or why there is none. Neither until compiling has ended.
+    pub code_bytes: Option<Result<usize, String>>,
+    /// The optimised IR, as text.
+    pub ir: String,
+    /// How often each exit was taken.
+    pub exits: BTreeMap<(Location, Reason), u64>,
+    /// For some of those exits, words that say more than the reason does.
+    pub explanations: BTreeMap<(Location, Reason), String>,
+}
+
+impl TraceReport {
+    fn new(proto: Gc<Proto>, entry: EntryPoint, compile_time: Duration) -> Self {
+        TraceReport {
+            location: locate_entry(proto, entry),
+            is_loop: entry != EntryPoint::Function,
+            types: Vec::new(),
+            inlined: Vec::new(),
+            generic: Vec::new(),
+            compile_time,
+            code_bytes: None,
+            ir: String::new(),
+            exits: BTreeMap::new(),
+            explanations: BTreeMap::new(),
+        }
+    }
+}
+
+fn locate(source: &Prototype, pc: Option<u32>) -> Location {
+    let line = pc.map_or(source.line_defined, |pc| {
+        source.lines.get(pc as usize).copied().unwrap_or(0)
+    });
+    Location {
+        source: String::from_utf8_lossy(&chunk_id(source.source.as_deref().unwrap_or(b"=?")))
+            .into_owned(),
+        line,
+    }
+}
+
+/// A loop is at the line of its first instruction, or of the `for` before that.
+fn locate_entry(proto: Gc<Proto>, entry: EntryPoint) -> Location {
+    let EntryPoint::Loop(pc) = entry else {
+        return locate(&proto.source, None);
+    };
+    let analysis = crate::notes::analysis(proto);
+    let range = analysis
+        .loops
+        .iter()
+        .find(|range| range.first == pc as usize && range.is_for);
+    locate(
+        &proto.source,
+        Some(range.map_or(pc, |range| range.last as u32)),
+    )
+}
+
+pub(crate) fn name_of(proto: Gc<Proto>, entry: EntryPoint) -> String {
+    let Location { source, line } = locate_entry(proto, entry);
+    format!(
+        "{} {source}:{line}",
+        if entry == EntryPoint::Function {
+            "function"
+        } else {
+            "loop"
+        }
+    )
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Recorder {
+    /// Each trace, and the functions of its causes. A place means nothing once its function has died.
+    traces: BTreeMap<TraceId, (TraceReport, FxHashMap<Place, Arc<Prototype>>)>,
+    /// The entry points that the tracer gave up on.
+    refused: Vec<TraceReport>,
+}
+
+impl Recorder {
+    pub fn traced(
+        &mut self,
+        id: TraceId,
+        proto: Gc<Proto>,
+        entry: EntryPoint,
+        trace: &Trace,
+        time: Duration,
+    ) {
+        // SAFETY: the trace has just been made.
+        let source = |place: Place| unsafe { place.proto() }.source.clone();
+        let pc = if let EntryPoint::Loop(pc) = entry {
+            pc as usize
+        } else {
+            0
+        };
+        let named = |&(register, tag): &(u32, Tag)| {
+            Some((
+                String::from_utf8_lossy(proto.source.local_name(register as usize + 1, pc)?)
+                    .into_owned(),
+                tag,
+            ))
+        };
+        let slow = |&place: &Place| {
+            let source = source(place);
+            (
+                locate(&source, Some(place.pc)),
+                wording::slow_operation(&source, place.pc as usize),
+            )
+        };
+        let report = TraceReport {
+            types: trace
+                .entry_types
+                .iter()
+                .filter_map(named)
+                .filter(|(name, _)| !name.starts_with('('))
+                .collect(),
+            inlined: trace
+                .inlined
+                .iter()
+                .map(|&place| locate(&source(place), None))
+                .collect(),
+            generic: trace.generic.iter().map(slow).collect(),
+            ..TraceReport::new(proto, entry, time)
+        };
+        let sources = trace
+            .causes
+            .iter()
+            .map(|cause| (cause.place, source(cause.place)));
+        self.traces.insert(id, (report, sources.collect()));
+    }
+
+    pub fn refused(&mut self, proto: Gc<Proto>, entry: EntryPoint, time: Duration) {
+        self.refused.push(TraceReport {
+            code_bytes: Some(Err("the tracer found no assumptions that hold".into())),
+            ..TraceReport::new(proto, entry, time)
+        });
+    }
+
+    pub fn compiled(
+        &mut self,
+        id: TraceId,
+        time: Duration,
+        result: Result<(usize, &str), &String>,
+    ) {
+        if let Some((report, _)) = self.traces.get_mut(&id) {
+            report.compile_time += time;
+            report.code_bytes = Some(result.map(|(bytes, _)| bytes).map_err(String::clone));
+            report.ir = result.map_or("", |(_, ir)| ir).to_owned();
+        }
+    }
+
+    pub fn count_exits(&mut self, exits: &Exits) {
+        let Some((report, sources)) = self.traces.get_mut(&exits.trace) else {
+            return;
+        };
+        for point in exits.points.iter().filter(|point| point.count.get() > 0) {
+            let Cause {
+                place,
+                reason,
+                expected,
+                ..
+            } = point.cause;
+            let source = &sources[&place];
+            let key = (locate(source, Some(place.pc)), reason);
+            let words = |expected| {
+                wording::type_change(source, place.pc as usize, expected, point.found.get())
+            };
+            if let Some(words) = expected.and_then(words) {
+                report.explanations.entry(key.clone()).or_insert(words);
+            }
+            *report.exits.entry(key).or_default() += point.count.get();
+        }
+    }
+}
+
+/// The type that made a guard fail, if the frame that its exit has just rebuilt shows it. A guard
+/// that was moved out of a loop leaves before temporary values are there.
+#[cold]
+pub(crate) fn type_found(vm: &Vm, cause: Cause) -> Option<Tag> {
+    let (expected, closure) = (cause.expected?, vm.callee().as_closure()?);
+    let (proto, pc) = (closure.proto, cause.place.pc as usize);
+    if Place::new(proto, pc) != cause.place {
+        return None;
+    }
+    let resumed = vm.frame(vm.current_thread(), 0)?.pc();
+    let register = |index: u32| Some(vm.frame_slots().get(index as usize)?.get());
+    let local = |index: u8, pc| proto.source.local_name(usize::from(index) + 1, pc);
+    let found = match expected.register {
+        Some(index)
+            if resumed == pc
+                || local(index, pc).is_some() && local(index, pc) == local(index, resumed) =>
+        {
+            register(index.into())?
+        }
+        None if resumed == pc => {
+            let instruction = proto.source.code[pc];
+            let (b, c) = (instruction.b(), instruction.c());
+            let upvalue = || Some(closure.upvalue(b as usize)?.value());
+            let key = || proto.body()?.constant(c).or_else(|| register(c));
+            match instruction.op() {
+                OpCode::GetUpval => upvalue()?,
+                OpCode::GetTabUp => upvalue()?.as_table()?.raw_get(key()?),
+                OpCode::GetTable => register(b)?.as_table()?.raw_get(key()?),
+                _ => return None,
+            }
+        }
+        _ => return None,
+    };
+    Some(found.tag()).filter(|&tag| tag != expected.tag)
+}
+
+/// Every trace that the state has had, in order, if it was attached with [`crate::Options::report`].
+pub fn traces(vm: &mut Vm) -> Vec<TraceReport> {
+    let recorder = Jit::of(vm, |jit, _| {
+        let mut recorder = jit.recorder.clone()?;
+        jit.exits().for_each(|exits| recorder.count_exits(exits));
+        Some(recorder)
+    });
+    let Recorder { traces, refused } = recorder.flatten().unwrap_or_default();
+    let traces = traces.into_values().map(|(report, _)| report);
+    traces.chain(refused).collect()
+}
+
+/// How much machine code the state has now.
+pub fn code_bytes(vm: &mut Vm) -> usize {
+    Jit::of(vm, |jit, _| jit.code_bytes()).unwrap_or(0)
+}

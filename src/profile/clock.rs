@@ -1,0 +1,96 @@
+//! The thread that says when to take a sample.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ThreadId;
+use std::time::{Duration, Instant};
+use std::{io, mem, thread};
+
+use grua_runtime::signal::{Signal, Signals};
+
+/// With the notice and the system's delays, about a millisecond.
+const PAUSE: Duration = Duration::from_micros(850);
+/// Long enough for the interpreter to come to a poll, and short since it is slower afterwards.
+const NOTICE: Duration = Duration::from_micros(50);
+
+/// The time that has not been accounted for, by the mark that native code had set.
+type Ticks = BTreeMap<u32, Duration>;
+
+/// The thread ends when this is dropped.
+pub(super) struct Clock {
+    ticks: Arc<Mutex<Ticks>>,
+    /// The thread that last took the ticks, and its processor time then.
+    last_taken: (ThreadId, Option<Duration>),
+}
+
+impl Clock {
+    pub(super) fn start(signals: Arc<Signals>) -> io::Result<Clock> {
+        let shared = Arc::new(Mutex::new(Ticks::new()));
+        let weak = Arc::downgrade(&shared);
+        thread::Builder::new()
+            .name("grua-profiler".into())
+            .spawn(move || {
+                let mut last = Instant::now();
+                loop {
+                    thread::sleep(PAUSE);
+                    let Some(ticks) = weak.upgrade() else { return };
+                    signals.is_sample_near.store(true, Relaxed);
+                    thread::sleep(NOTICE);
+                    let (mark, now) = (signals.mark.load(Relaxed), Instant::now());
+                    let time = now - mem::replace(&mut last, now);
+                    *ticks
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .entry(mark)
+                        .or_default() += time;
+                    signals.raise(Signal::Sample);
+                }
+            })?;
+        Ok(Clock {
+            ticks: shared,
+            last_taken: (thread::current().id(), processor_time()),
+        })
+    }
+
+    /// The ticks so far, less the time in which this thread was not on a processor. A busy system
+    /// takes that away mostly at system calls, which would get the blame.
+    pub(super) fn take_ticks(&mut self) -> Ticks {
+        // In a process that has forked, the lock may have no one left to release it.
+        let taken = self
+            .ticks
+            .try_lock()
+            .map(|mut ticks| mem::take(&mut *ticks));
+        let mut ticks = taken.unwrap_or_default();
+        let elapsed: Duration = ticks.values().sum();
+        if elapsed.is_zero() {
+            return ticks;
+        }
+        let (thread, now) = (thread::current().id(), processor_time());
+        let (last_thread, then) = mem::replace(&mut self.last_taken, (thread, now));
+        if let Some((now, then)) = now.zip(then).filter(|_| thread == last_thread) {
+            let share = now.saturating_sub(then).div_duration_f64(elapsed);
+            ticks
+                .values_mut()
+                .for_each(|time| *time = time.mul_f64(share));
+        }
+        ticks
+    }
+}
+
+/// That of the current thread.
+#[cfg(unix)]
+fn processor_time() -> Option<Duration> {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: the pointer is to a live `timespec`.
+    let status = unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}
+
+#[cfg(not(unix))]
+fn processor_time() -> Option<Duration> {
+    None
+}
