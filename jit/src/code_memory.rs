@@ -1,10 +1,11 @@
 //! Memory for machine code: packed, freed piece by piece, and never writable and executable at once.
 //!
 //! Only the script's thread writes code, and only while it runs none, so it may take away the
-//! right to execute a page that has other code on it.
+//! right to execute a page that has other code on it. That code may have frames on the machine
+//! stack, so the right has to come back before the thread does anything else.
 
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -107,9 +108,26 @@ fn protect(_: &Range<usize>, _: bool) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// Fails if the system does not let memory become executable. A process that confines itself can
+/// lose that right at any time, so this is asked before each page is made writable.
+fn check_right_to_execute() -> io::Result<()> {
+    MmapMut::map_anon(1)?.make_exec().map(drop)
+}
+
 /// Makes new code visible to instruction fetch, which on x86-64 it is already.
+///
+/// This reaches the caches of all cores, but the pipeline of this one only. Another thread discards
+/// what it has fetched ahead when it enters the state: see `Vm::arrive_from_host`.
 fn flush_instruction_cache(_range: &Range<usize>) {
-    #[cfg(target_arch = "aarch64")]
+    #[cfg(all(target_arch = "aarch64", target_vendor = "apple"))]
+    {
+        unsafe extern "C" {
+            fn sys_icache_invalidate(start: *mut u8, length: usize);
+        }
+        // SAFETY: the range is mapped and readable.
+        unsafe { sys_icache_invalidate(_range.start as *mut u8, _range.len()) };
+    }
+    #[cfg(all(target_arch = "aarch64", unix, not(target_vendor = "apple")))]
     {
         unsafe extern "C" {
             fn __clear_cache(start: *mut u8, end: *mut u8);
@@ -161,13 +179,30 @@ impl CodeMemory {
             memory: self.clone(),
             range,
         });
+        let sealed = code.as_ref().map_or(Ok(()), |code| self.seal(&code.range));
         outcome?;
+        sealed.map_err(|err| ModuleError::Allocation { err })?;
         Ok(code.expect("the module has allocated"))
+    }
+
+    /// Makes the pages of a range executable again, whether or not its code was written.
+    fn seal(&self, range: &Range<usize>) -> io::Result<()> {
+        // Some cores flush wrongly on pages that are not writable, so this comes first.
+        flush_instruction_cache(range);
+        protect(range, false).inspect_err(|error| {
+            // The system has withdrawn the right since it was checked, a moment ago.
+            if self.used_bytes() > range.len() {
+                let message = format!("grua: cannot make running code executable again: {error}\n");
+                _ = io::stderr().write_all(message.as_bytes());
+                std::process::abort();
+            }
+        })
     }
 }
 
 impl JITMemoryProvider for CodeMemory {
     fn allocate(&mut self, size: usize, _: u64, _: JITMemoryKind) -> io::Result<*mut u8> {
+        check_right_to_execute()?;
         let mut chunks = self.chunks();
         chunks.open = chunks.take(size)?;
         protect(&chunks.open, true).map(|()| chunks.open.start as *mut u8)
@@ -176,9 +211,8 @@ impl JITMemoryProvider for CodeMemory {
     /// A module lives only while its code is placed. [`Code`] frees it.
     unsafe fn free_memory(&mut self) {}
 
+    /// A module that fails does not get this far, so [`CodeMemory::place`] seals the pages.
     fn finalize(&mut self, _: BranchProtection) -> ModuleResult<()> {
-        let range = self.chunks().open.clone();
-        flush_instruction_cache(&range);
-        protect(&range, false).map_err(|err| ModuleError::Allocation { err })
+        Ok(())
     }
 }
