@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use cranelift_codegen::Context;
@@ -39,12 +40,16 @@ pub struct Compiled {
     pub ir: String,
 }
 
+/// A fault of the compiler is no reason to stop a script, except in a build for testing. Nor could
+/// a panic get past the frames of native code that may be below.
+pub fn contain_panic<T>(body: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(body)).map_err(|_| "the compiler panicked".into())
+}
+
 impl Job {
-    /// A fault of the compiler is no reason to stop a script, except in a build for testing.
     pub fn run(self) -> Finished {
         let (id, start) = (self.id, Instant::now());
-        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.compile()))
-            .unwrap_or_else(|_| Err("the compiler panicked".into()));
+        let result = contain_panic(|| self.compile()).flatten();
         Finished {
             id,
             time: start.elapsed(),

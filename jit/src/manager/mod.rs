@@ -24,7 +24,7 @@ use crate::tuning::{
     SHARE_WITHOUT_THREAD,
 };
 use crate::{Mode, Options, notes, trace};
-use job::{Finished, Job};
+use job::{Finished, Job, contain_panic};
 use machine::Machine;
 use worker::Worker;
 
@@ -239,7 +239,13 @@ impl Jit {
         else {
             return;
         };
-        let traced = trace::trace(vm, &machine.environment, proto, entry, registers);
+        let traced =
+            contain_panic(|| trace::trace(vm, &machine.environment, proto, entry, registers));
+        assert!(
+            !cfg!(debug_assertions) || traced.is_ok(),
+            "the tracer panicked"
+        );
+        let traced = traced.ok().flatten();
         let mut notes = notes::of(proto);
         let state = notes.entries.entry(entry).or_default();
         (state.heat, state.generation, state.is_refused) =
