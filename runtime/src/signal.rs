@@ -40,10 +40,13 @@ pub struct Signals {
 impl Signals {
     #[inline]
     pub fn raise(&self, signal: Signal) {
-        if !self.is_raised(signal) {
-            self.pending.fetch_or(signal as u32, SeqCst);
-            self.word.store(usize::MAX, SeqCst);
+        // Only the script's own thread may go by a plain look. Another could see a signal that is
+        // being answered before its own news has arrived, and so never be heard.
+        if signal == Signal::Collect && self.is_raised(signal) {
+            return;
         }
+        self.pending.fetch_or(signal as u32, SeqCst);
+        self.word.store(usize::MAX, SeqCst);
     }
 
     #[inline]
