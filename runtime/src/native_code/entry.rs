@@ -1,6 +1,7 @@
 //! Going from the interpreter into native code.
 
 use std::any::Any;
+use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::EntryPoint;
@@ -76,6 +77,17 @@ pub(super) fn stack_pointer() -> usize {
     &raw const marker as usize
 }
 
+/// An Arm core may run instructions that it fetched before another core rewrote them, even after
+/// that core has flushed the caches and released a lock, until it passes a barrier of its own.
+#[inline(always)]
+fn discard_fetched_instructions() {
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the barrier changes no register and no memory.
+    unsafe {
+        std::arch::asm!("isb", options(nostack, preserves_flags));
+    }
+}
+
 impl Vm {
     /// Sets the compiler, which hears of every `period`th call or iteration. To be called before
     /// any code has run.
@@ -95,9 +107,10 @@ impl Vm {
         &mut self,
         body: impl FnOnce(&mut dyn Compiler, &mut Vm) -> T,
     ) -> Option<T> {
-        let mut compiler = self.backend.compiler.take()?;
-        let result = body(&mut *compiler, self);
-        self.backend.compiler = Some(compiler);
+        // The compiler owns the installed code, so a panic must leak it rather than drop it.
+        let mut compiler = ManuallyDrop::new(self.backend.compiler.take()?);
+        let result = body(&mut **compiler, self);
+        self.backend.compiler = Some(ManuallyDrop::into_inner(compiler));
         Some(result)
     }
 
@@ -112,8 +125,11 @@ impl Vm {
         self.backend.stack_budget = bytes;
     }
 
+    /// Readies native code for the host's outermost call, which may be on another thread than the
+    /// one before.
     #[inline(always)]
-    pub(crate) fn measure_machine_stack(&mut self) {
+    pub(crate) fn arrive_from_host(&mut self) {
+        discard_fetched_instructions();
         let limit = stack_pointer().saturating_sub(self.backend.stack_budget) & !0xfff;
         if std::mem::replace(&mut self.backend.stack_limit, limit) != limit {
             self.heap.signals.rearm(limit);

@@ -140,7 +140,7 @@ impl Vm {
     #[inline(always)]
     pub(super) fn enter_host_level(&mut self) -> Result<(), Throw> {
         if self.depth == 0 {
-            self.measure_machine_stack();
+            self.arrive_from_host();
         } else if self.depth + 1 >= MAX_HOST_DEPTH {
             return Err(self.runtime_error("C stack overflow"));
         }

@@ -179,7 +179,7 @@ impl Vm {
             return Resumed::Failed(kind);
         }
         if self.depth == 0 {
-            self.measure_machine_stack();
+            self.arrive_from_host();
         }
         self.depth += 1;
         thread.resumer.set(resumer);
