@@ -115,6 +115,19 @@ fn the_example_module_works() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_script_goes_on_when_the_system_refuses_executable_memory() {
+    let folder = Folder::new();
+    build_module(&folder, "tests/c/modules/confine.c", "confine");
+    folder.write("rounds.lua", include_str!("../c/modules/confine.lua"));
+    for round in ["1", "150", "250", "350"] {
+        let what = format!("a refusal from round {round} on");
+        let expected = "true\n180000600396\n";
+        assert_every_mode_prints(&folder, &["rounds.lua", round], expected, &what);
+    }
+}
+
+#[test]
 fn a_module_that_breaks_the_rules_gets_an_error() {
     let folder = Folder::new();
     build_module(&folder, "tests/c/modules/unruly.c", "unruly");
