@@ -1,10 +1,10 @@
 //! Names the cause of errors whose message in Lua 5.3 does not: characters pasted from a page, and
 //! code meant for another Lua.
 
-use std::ffi::OsStr;
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+
+use crate::system::os_text;
 
 /// Characters that word processors and web pages put in, with their byte in Windows-1252.
 const LOOKALIKES: &[(char, Option<u8>, &str, &str)] = &[
@@ -161,7 +161,7 @@ fn failed_line(message: &[u8], origin: Origin) -> Option<Vec<u8>> {
     let source = match origin {
         Origin::Text(text) => text.to_vec(),
         Origin::File(path) => read(path)?,
-        Origin::Unknown => read(OsStr::from_bytes(chunk.trim_ascii_start()).as_ref())?,
+        Origin::Unknown => read(Path::new(&os_text(chunk.trim_ascii_start())))?,
     };
     let source = source
         .strip_prefix("\u{feff}".as_bytes())

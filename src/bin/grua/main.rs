@@ -1,5 +1,6 @@
 //! The `grua` command. It reaches Lua through the public API of the `grua` crate, and adds the C API.
 
+#[cfg(unix)]
 mod bench;
 mod compile;
 mod hints;
@@ -21,6 +22,7 @@ use terminal::Painter;
 
 fn main() -> ExitCode {
     // Rust ignores this signal. As in `lua`, a closed pipe should end the process quietly.
+    #[cfg(unix)]
     system::restore_default(libc::SIGPIPE);
 
     let mut arguments: Vec<OsString> = env::args_os().collect();
@@ -40,7 +42,10 @@ fn main() -> ExitCode {
 fn perform(options: &Options, arguments: &[OsString]) -> Result<ExitCode, String> {
     let text = match options.action {
         Action::Run => return run::run(options, arguments),
+        #[cfg(unix)]
         Action::Bench => return bench::run(options),
+        #[cfg(not(unix))]
+        Action::Bench => return Err("'--bench' needs a Unix system".into()),
         Action::Compile => return compile::run(options, &arguments[0]),
         Action::Help => manual::help(Painter::for_stream(&io::stdout())),
         Action::Version => format!("grua {}\n", manual::VERSION),

@@ -1,11 +1,11 @@
 //! From arguments to [`Options`].
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::slice;
 
 use super::table::{GROUPS, LUAC_ALIASES, Value, long_options};
 use super::{Action, Options, Step, values};
+use crate::system::os_text;
 
 #[derive(Debug)]
 pub struct UsageError {
@@ -45,7 +45,7 @@ impl<'a> Parser<'a> {
     fn read_all(&mut self) -> Result<(), UsageError> {
         while let Some(argument) = self.rest.next() {
             let compiling = self.options.action == Action::Compile;
-            match argument.as_bytes() {
+            match argument.as_encoded_bytes() {
                 b"--" => break,
                 [b'-', b'-', long @ ..] => self.long(long)?,
                 [b'-', _, ..] if compiling => self.luac_option(argument)?,
@@ -65,7 +65,7 @@ impl<'a> Parser<'a> {
     }
 
     fn lua_option(&mut self, argument: &'a OsStr) -> Result<(), UsageError> {
-        let (option, attached) = argument.as_bytes().split_at(2);
+        let (option, attached) = argument.as_encoded_bytes().split_at(2);
         match (option, attached) {
             (b"-i", []) => self.options.interactive = true,
             (b"-v", []) => self.options.show_version = true,
@@ -74,12 +74,13 @@ impl<'a> Parser<'a> {
                 let text = match attached {
                     [] => self
                         .detached_value()
-                        .ok_or_else(|| format!("'{}' needs argument", argument.display()))?,
-                    _ => OsStr::from_bytes(attached),
+                        .ok_or_else(|| format!("'{}' needs argument", argument.display()))?
+                        .into(),
+                    _ => os_text(attached),
                 };
                 self.options.steps.push(match option {
-                    b"-e" => Step::Execute(text.into()),
-                    _ => Step::Require(text.into()),
+                    b"-e" => Step::Execute(text.into_owned()),
+                    _ => Step::Require(text.into_owned()),
                 });
             }
             _ => return Err(unrecognized(&argument.to_string_lossy())),
@@ -98,8 +99,9 @@ impl<'a> Parser<'a> {
 
     /// Reads `name` or `name=value`.
     fn long(&mut self, text: &'a [u8]) -> Result<(), UsageError> {
-        let mut parts = text.splitn(2, |&byte| byte == b'=').map(OsStr::from_bytes);
+        let mut parts = text.splitn(2, |&byte| byte == b'=').map(os_text);
         let (name, attached) = (parts.next().unwrap_or_default(), parts.next());
+        let (name, attached) = (&*name, attached.as_deref());
         let (group, option) = GROUPS
             .iter()
             .find_map(|group| Some((group, group.options.iter().find(|o| name == o.name)?)))
@@ -126,7 +128,7 @@ impl<'a> Parser<'a> {
     fn detached_value(&mut self) -> Option<&'a OsStr> {
         let next = self.rest.next()?;
         let is_stdout = next == "-" && self.options.action == Action::Compile;
-        (is_stdout || !next.as_bytes().starts_with(b"-")).then_some(next)
+        (is_stdout || !next.as_encoded_bytes().starts_with(b"-")).then_some(next)
     }
 
     fn check_combination(&self) -> Result<(), String> {

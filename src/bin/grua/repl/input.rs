@@ -3,7 +3,6 @@
 use std::env;
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Read};
-use std::os::fd::AsFd;
 use std::path::PathBuf;
 
 use grua::{Error, Lua};
@@ -35,9 +34,7 @@ pub enum Input {
 impl Input {
     pub fn new(lua: &Lua) -> grua::Result<Input> {
         if !io::stdin().is_terminal() || !terminal::is_capable(&io::stdout()) {
-            return Ok(Input::Plain(
-                io::stdin().as_fd().try_clone_to_owned()?.into(),
-            ));
+            return Ok(Input::Plain(system::unbuffered_stdin()?));
         }
         let config = Config::builder()
             .completion_type(CompletionType::List)

@@ -17,7 +17,7 @@ pub fn during<T>(lua: &Lua, body: impl FnOnce() -> T) -> T {
     }
     let handle = HANDLE.get_or_init(|| lua.interrupt_handle());
     // SAFETY: the handler only touches atomic variables.
-    unsafe { system::handle(libc::SIGINT, handler, libc::SA_RESETHAND | libc::SA_RESTART) };
+    unsafe { system::handle_control_c(handler) };
     let result = body();
     system::restore_default(libc::SIGINT);
     handle.reset();

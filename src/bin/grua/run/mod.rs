@@ -9,7 +9,6 @@ pub use session::{Session, Stop};
 
 use std::cell::Cell;
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
 use std::process::ExitCode;
 use std::time::Instant;
 use std::{env, mem};
@@ -99,7 +98,7 @@ fn run_in(
     let script = (arguments.len() - options.operands.len()) % arguments.len();
     let table = lua.create_table()?;
     for (index, argument) in (-(script as i64)..).zip(arguments) {
-        table.raw_set(index, lua.create_string(argument.as_bytes())?)?;
+        table.raw_set(index, lua.create_string(argument.as_encoded_bytes())?)?;
     }
     lua.globals().set("arg", table)?;
 

@@ -3,7 +3,6 @@
 use std::env;
 use std::ffi::OsStr;
 use std::io::{self, IsTerminal};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use grua::{Error, MultiValue, Value};
@@ -11,6 +10,7 @@ use grua::{Error, MultiValue, Value};
 use super::{Session, Stop};
 use crate::hints::Origin;
 use crate::options::Step;
+use crate::system::os_text;
 use crate::{manual, output, repl};
 
 pub fn run_all(session: &Session) -> Result<(), Stop> {
@@ -24,7 +24,7 @@ pub fn run_all(session: &Session) -> Result<(), Stop> {
     }
     for step in &options.steps {
         match step {
-            Step::Execute(code) => run_text(session, code.as_bytes(), "(command line)")?,
+            Step::Execute(code) => run_text(session, code.as_encoded_bytes(), "(command line)")?,
             Step::Require(name) => session.check(require(session, name), Origin::Unknown)?,
         }
     }
@@ -56,10 +56,10 @@ fn run_initialisation(session: &Session) -> Result<(), Stop> {
     let Some((name, value)) = names.find_map(|name| Some((name, env::var_os(name)?))) else {
         return Ok(());
     };
-    match value.as_bytes() {
+    match value.as_encoded_bytes() {
         [b'@', path @ ..] => {
-            let path = Path::new(OsStr::from_bytes(path));
-            run_file(session, Some(path), || Ok(MultiValue::new()))
+            let path = os_text(path);
+            run_file(session, Some(Path::new(&path)), || Ok(MultiValue::new()))
         }
         code => run_text(session, code, name),
     }
@@ -103,7 +103,7 @@ fn script_arguments(session: &Session) -> grua::Result<MultiValue> {
 fn require(session: &Session, name: &OsStr) -> grua::Result<()> {
     let (globals, name) = (
         session.lua.globals(),
-        session.lua.create_string(name.as_bytes())?,
+        session.lua.create_string(name.as_encoded_bytes())?,
     );
     let module: Value = session.call(&session.global_function("require")?, &name)?;
     globals.set(name, module)

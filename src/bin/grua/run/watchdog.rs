@@ -11,8 +11,6 @@ use crate::system;
 
 const PATIENCE: Duration = Duration::from_millis(20);
 const ATTEMPTS: u32 = 50;
-/// Ignored by default, so that it can do no harm.
-const SIGNAL: libc::c_int = libc::SIGURG;
 
 /// Dropping it calls it off.
 pub struct Watchdog {
@@ -22,10 +20,8 @@ pub struct Watchdog {
 impl Watchdog {
     /// Watches the current thread, which must be the main one.
     pub fn start(deadline: Instant, report: impl Fn() + Send + 'static) -> Result<Self, String> {
-        extern "C" fn ignore(_: libc::c_int) {}
         let (alive, news) = mpsc::channel();
-        // SAFETY: `pthread_self` has no precondition.
-        let watched = unsafe { libc::pthread_self() } as usize;
+        let watched = system::MainThread::current();
         let watch = move || {
             let outlasts = |time| news.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
             let mut wait = deadline.saturating_duration_since(Instant::now()) + PATIENCE;
@@ -33,11 +29,7 @@ impl Watchdog {
                 if !outlasts(wait) {
                     return;
                 }
-                // SAFETY: the handler does nothing, and the main thread lasts as long as this one.
-                unsafe {
-                    system::handle(SIGNAL, ignore, 0);
-                    libc::pthread_kill(watched as libc::pthread_t, SIGNAL);
-                }
+                watched.wake();
                 wait = PATIENCE;
             }
             end_process(report);

@@ -1,8 +1,23 @@
-//! What the command needs of the C library: signals, resource limits and its streams.
+//! Signals, resource limits and descriptors on Unix.
 
-use std::{mem, ptr};
+use std::borrow::Cow;
+use std::ffi::OsStr;
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::{io, mem, ptr};
 
 use libc::c_int;
+
+use super::restore_default;
+
+pub fn os_text(bytes: &[u8]) -> Cow<'_, OsStr> {
+    OsStr::from_bytes(bytes).into()
+}
+
+pub fn unbuffered_stdin() -> io::Result<File> {
+    io::stdin().as_fd().try_clone_to_owned().map(File::from)
+}
 
 /// Sets a signal's handler, with the flags of `sigaction`.
 ///
@@ -19,9 +34,36 @@ pub unsafe fn handle(signal: c_int, handler: extern "C" fn(c_int), flags: c_int)
     }
 }
 
-pub fn restore_default(signal: c_int) {
-    // SAFETY: the default disposition runs no code of ours.
-    unsafe { libc::signal(signal, libc::SIG_DFL) };
+/// Sets a handler for the next Ctrl-C only.
+///
+/// # Safety
+///
+/// The handler must be async-signal-safe.
+pub unsafe fn handle_control_c(handler: extern "C" fn(c_int)) {
+    // SAFETY: the caller's promise.
+    unsafe { handle(libc::SIGINT, handler, libc::SA_RESETHAND | libc::SA_RESTART) };
+}
+
+pub struct MainThread(usize);
+
+impl MainThread {
+    /// To be called on that thread.
+    pub fn current() -> Self {
+        // SAFETY: `pthread_self` has no precondition.
+        MainThread(unsafe { libc::pthread_self() } as usize)
+    }
+
+    /// Breaks off the system call that the thread may be waiting in.
+    pub fn wake(&self) {
+        /// Ignored by default, so that it can do no harm.
+        const SIGNAL: c_int = libc::SIGURG;
+        extern "C" fn ignore(_: c_int) {}
+        // SAFETY: the handler does nothing, and the main thread lasts as long as this one.
+        unsafe {
+            handle(SIGNAL, ignore, 0);
+            libc::pthread_kill(self.0 as libc::pthread_t, SIGNAL);
+        }
+    }
 }
 
 pub fn is_ignored(signal: c_int) -> bool {
@@ -49,10 +91,4 @@ pub fn stack_limit() -> Option<usize> {
     // SAFETY: the pointer is to a live `rlimit`.
     let status = unsafe { libc::getrlimit(libc::RLIMIT_STACK, &mut limit) };
     (status == 0).then_some(limit.rlim_cur as usize)
-}
-
-/// Writes out what scripts have buffered, since Lua's files are C streams.
-pub fn flush_c_streams() {
-    // SAFETY: null stands for every stream.
-    unsafe { libc::fflush(ptr::null_mut()) };
 }
