@@ -8,6 +8,7 @@ use std::cell::Cell;
 use grua_runtime::heap::{Gc, Header};
 use grua_runtime::native_code::layout::SLOT_TAG;
 use grua_runtime::native_code::{Outcome, TraceId};
+use grua_runtime::stress::{self, Stress};
 use grua_runtime::value::{Slot, Tag};
 use grua_runtime::vm::{Throw, Vm};
 
@@ -121,6 +122,8 @@ pub struct Exits {
     pub points: Vec<ExitPoint>,
     /// How many more failures are to pass before the manager hears of them.
     pub patience: Cell<u32>,
+    /// Under [`Stress::Guards`], how many more guards are to pass before one fails.
+    pub countdown: Cell<i64>,
 }
 
 /// The frames that have been rebuilt.
@@ -200,6 +203,11 @@ unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
 pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outcome {
     let (point, epoch) = (&exits.points[index], vm.code_epoch());
     point.count.set(point.count.get() + 1);
+    if Stress::Guards.is_on() && exits.countdown.get() < 0 {
+        exits
+            .countdown
+            .set(stress::roll(20 << stress::roll(8)) as i64);
+    }
     // SAFETY: the caller's promise.
     unsafe {
         let Rebuilt {

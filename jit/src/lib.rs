@@ -44,6 +44,9 @@ pub struct Options {
     pub mode: Mode,
     /// Whether to compile on a thread of its own, started when first needed.
     pub background: bool,
+    /// Whether to limit compiling to a share of the time. With neither this nor a thread, a script
+    /// gets the same traces in every run.
+    pub budget: bool,
     pub dump: Dump,
     /// Whether to list compiled code in `/tmp/perf-PID.map`.
     pub perf_map: bool,
@@ -58,6 +61,7 @@ impl Default for Options {
         Options {
             mode: Mode::On,
             background: true,
+            budget: true,
             dump: Dump::default(),
             perf_map: false,
             report: false,

@@ -11,6 +11,7 @@ pub mod number;
 pub mod object;
 pub mod signal;
 pub mod stdlib;
+pub mod stress;
 pub mod syntax;
 pub mod value;
 pub mod vm;

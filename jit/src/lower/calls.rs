@@ -5,6 +5,7 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG};
 use grua_runtime::native_code::transfers;
+use grua_runtime::stress::Stress;
 
 use super::target::KEPT_ARGUMENTS;
 use super::{Lowering, TRUSTED, arguments, machine_type};
@@ -174,6 +175,9 @@ impl Lowering<'_> {
         let (word, pointer) = (self.signal_word(), self.b.ins().get_stack_pointer(I64));
         let must_stop = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, word);
         self.divert_if(must_stop, slow, &[]);
+        if Stress::Stack.is_on() {
+            self.divert_if(pointer, slow, &[]);
+        }
         let slots = i64::from(self.graph.frame_slots)
             + if is_vararg {
                 i64::from(parameters) + 1

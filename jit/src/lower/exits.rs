@@ -10,9 +10,11 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use cranelift_frontend::FunctionBuilder;
 use grua_runtime::native_code::UNWOUND;
+use grua_runtime::stress::Stress;
 use rustc_hash::FxHashMap;
 
 use super::{Lowering, TRUSTED, arguments};
+use crate::cause::Reason;
 use crate::environment::SPILL_WORDS;
 use crate::exit::{self, ExitPoint, Exits, Recipe};
 use crate::ir::{Exit, SnapshotId, Val};
@@ -71,6 +73,21 @@ impl Lowering<'_> {
         let block = self.new_block(true);
         self.add_exit(exit, Some(block));
         block
+    }
+
+    /// Has a guard fail whenever the trace's countdown runs out.
+    pub(super) fn fail_if_stressed(&mut self, exit: Exit, block: clif::Block) {
+        // Such a guard may ask whether a routine has done its work, which must not be done twice.
+        if !Stress::Guards.is_on() || self.causes[exit.cause.0 as usize].reason == Reason::Operation
+        {
+            return;
+        }
+        let address = self.constant(self.exits.table.countdown.as_ptr() as usize);
+        let count = self.b.ins().load(I64, TRUSTED, address, 0);
+        let left = self.b.ins().iadd_imm_s(count, -1);
+        self.b.ins().store(TRUSTED, left, address, 0);
+        let is_due = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
+        self.divert_if(is_due, block, &[]);
     }
 
     /// The block that returns `UNWOUND`.

@@ -77,6 +77,7 @@ impl Job {
             recipes: Vec::new(),
             points: Vec::new(),
             patience: Cell::new(0),
+            countdown: Cell::new(10),
         });
         let (mut context, mut text) = (Context::new(), String::new());
         let ir = if self.dump.ir || self.keeps_ir {

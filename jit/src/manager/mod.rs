@@ -218,6 +218,7 @@ impl Jit {
         };
         let is_affordable = || {
             self.options.mode == Mode::Eager
+                || !self.options.budget
                 || self.spent < ALLOWANCE + self.born.elapsed().mul_f64(share)
         };
         // When the queue is full, what is hottest comes back soonest and gets the next place.

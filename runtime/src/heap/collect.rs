@@ -1,12 +1,13 @@
 //! The collector's cycle, and when each part of it runs.
 
 use super::headroom::push_frugally;
-use super::{Gc, Header, Heap, STRESS};
+use super::{Gc, Header, Heap};
 use crate::object::Thread;
 use crate::signal::Signal;
+use crate::stress::Stress;
 use crate::value::Value;
 
-const KIB: usize = if STRESS { 4 } else { 1024 };
+const KIB: usize = 1024;
 /// The least and the most that is allocated between two minor collections.
 const NURSERY: std::ops::RangeInclusive<usize> = 256 * KIB..=4096 * KIB;
 /// How much is allocated between two steps of a major collection.
@@ -81,7 +82,7 @@ impl Heap {
         let floor = pacer.live_bytes.max(*NURSERY.start() * 2);
         let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
         // Old garbage must be found some time, even if nothing is promoted.
-        let patience = match self.doomed.is_empty() && !STRESS {
+        let patience = match self.doomed.is_empty() {
             true => floor.max(SMALL_HEAP).saturating_mul(32),
             false => floor,
         };
@@ -90,6 +91,7 @@ impl Heap {
             pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
         match self.phase {
             _ if pacer.is_starved => false,
+            Phase::Idle if Stress::Collect.is_on() && self.cycle % 32 < 2 => false,
             Phase::Idle => !(has_grown || is_overdue || is_cramped),
             Phase::Sweeping => true,
             Phase::Marking | Phase::Clearing => false,
@@ -113,7 +115,9 @@ impl Heap {
         } else if self.pacer.is_starved || !self.has_room(self.committed_bytes() / 2) {
             self.collect(roots);
         } else {
-            if self.committed_bytes() < SMALL_HEAP {
+            if Stress::Collect.is_on() {
+                work = (self.committed_bytes() / 16) as isize;
+            } else if self.committed_bytes() < SMALL_HEAP {
                 work = isize::MAX;
             }
             self.advance(roots, &mut work);
@@ -146,6 +150,10 @@ impl Heap {
 
     pub(crate) fn reset_budget(&mut self) {
         let budget = match self.phase {
+            // Nothing at first, and then slowly more, so that long runs and large heaps come to an end.
+            _ if Stress::Collect.is_on() => {
+                self.cycle as usize / 16 + self.committed_bytes().saturating_sub(128 * KIB) / 64
+            }
             Phase::Idle | Phase::Sweeping => self.pacer.nursery,
             Phase::Marking | Phase::Clearing => STEP_SIZE,
         };
@@ -202,6 +210,7 @@ impl Heap {
     fn collect_young(&mut self, roots: &Roots) {
         self.mark_roots(roots);
         self.finish_marking();
+        self.verify_if_stressed(roots);
         self.interner.sweep_young(self.epoch);
         while let Some(object) = self.owners[0].pop() {
             if self.is_marked(object) {
@@ -276,6 +285,7 @@ impl Heap {
     fn end_marking(&mut self, roots: &Roots) {
         self.mark_roots(roots);
         self.finish_marking();
+        self.verify_if_stressed(roots);
         let mut protos = std::mem::take(&mut self.protos);
         protos.retain(|proto| self.is_marked(proto.erase()));
         protos.iter().for_each(|proto| proto.forget_dead(self));

@@ -97,7 +97,11 @@ impl Heap {
     /// Keeps `object` alive until the next major collection at least.
     #[inline(always)]
     pub(crate) fn mark(&mut self, object: Gc<Header>) {
-        if !self.is_marked(object) {
+        if cfg!(feature = "stress")
+            && let Some(verifier) = &mut self.verifier
+        {
+            verifier.reach(object, self.epoch);
+        } else if !self.is_marked(object) {
             object.color.set(self.epoch);
             if object.kind == Kind::ShortStr {
                 self.mark_cell(object.address());

@@ -19,6 +19,7 @@ mod interner;
 mod large;
 mod mark;
 pub(crate) mod space;
+mod verify;
 mod weak;
 
 pub use allocator::{AllocFn, Allocator, OutOfMemory};
@@ -32,14 +33,12 @@ use std::sync::Arc;
 use crate::native_code::Registry;
 use crate::object::{Proto, Shapes, Str, Table};
 use crate::signal::{Signal, Signals};
+use crate::stress;
 use crate::value::Value;
 use headroom::Headroom;
 use interner::Interner;
 use large::LargeBlocks;
 use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Space, class_of};
-
-/// A build for finding missed roots and barriers: it collects all the time, and poisons free cells.
-const STRESS: bool = cfg!(feature = "gc-stress");
 
 #[repr(C)]
 pub struct Heap {
@@ -90,6 +89,8 @@ pub struct Heap {
     headroom: Headroom,
     limit: usize,
     pub(crate) pacer: collect::Pacer,
+    /// Set while the heap is being verified.
+    verifier: Option<Box<verify::Verifier>>,
 }
 
 impl Heap {
@@ -126,9 +127,11 @@ impl Heap {
             headroom: Headroom::default(),
             limit: usize::MAX,
             pacer: collect::Pacer::default(),
+            verifier: None,
         };
         heap.intern_event_names()?;
         heap.create_root_shapes()?;
+        heap.reset_budget();
         Ok(heap)
     }
 
@@ -171,7 +174,11 @@ impl Heap {
 
     /// Checks the limit, and brings the next collection `size` bytes nearer.
     fn spend(&mut self, size: usize) -> Result<(), OutOfMemory> {
-        if size > isize::MAX as usize / 2 || !self.has_room(size) || !self.may_take(size) {
+        if size > isize::MAX as usize / 2
+            || !self.has_room(size)
+            || !self.may_take(size)
+            || size > 0 && stress::fails_allocation()
+        {
             return Err(self.exhausted());
         }
         self.add_pressure(size);
@@ -256,7 +263,7 @@ impl Heap {
     #[inline(never)]
     pub fn refill(&mut self, class: usize) -> Result<(), OutOfMemory> {
         let may_grow = !self.space.needs_fresh_page(class) || self.may_take(PAGE_SIZE);
-        if !may_grow || !self.has_room(CELL_SIZES[class].into()) {
+        if !may_grow || !self.has_room(CELL_SIZES[class].into()) || stress::fails_allocation() {
             return Err(self.exhausted());
         }
         let size = self

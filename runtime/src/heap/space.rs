@@ -9,7 +9,8 @@
 
 use std::ptr::{self, NonNull};
 
-use super::{Allocator, OutOfMemory, STRESS};
+use super::{Allocator, OutOfMemory};
+use crate::stress::Stress;
 
 pub(super) const PAGE_SIZE: usize = 16 << 10;
 const BITMAP_WORDS: usize = PAGE_SIZE / 16 / 64;
@@ -159,6 +160,10 @@ impl Space {
                 let page = page_ref.get();
                 let start = page.find(self.trusted, *next, false);
                 *next = page.find(self.trusted, start, true);
+                if Stress::Collect.is_on() || Stress::Fail.is_on() {
+                    // So that each allocation is seen, those of native code too.
+                    *next = (*next).min(start + 1);
+                }
                 if start < *next {
                     let cells = page_ref.0.as_ptr() as usize + FIRST_CELL;
                     let size = page.cell_size as usize;
@@ -293,7 +298,7 @@ impl Space {
 
     fn classify(&mut self, page_ref: PageRef) {
         let page = page_ref.get();
-        if STRESS {
+        if Stress::Collect.is_on() {
             page.poison(self.trusted);
         }
         let live: u32 = page.marks[self.trusted]

@@ -117,7 +117,7 @@ impl Heap {
         self.propagate_all();
     }
 
-    fn clear_weak(&mut self, by_key: bool) {
+    pub(super) fn clear_weak(&mut self, by_key: bool) {
         for index in 0..self.weak_tables.len() {
             let weak = self.weak_tables[index];
             if weak.weak_values || by_key {

@@ -18,6 +18,7 @@ use crate::number::{
 use crate::object::table::flag;
 use crate::object::{Closure, Event, Intrinsic, Native, Proto, Table, Upvalue};
 use crate::signal::Signal;
+use crate::stress::Stress;
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Kind, Link, called_slot};
@@ -546,7 +547,10 @@ unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Resul
                         }
                         let (parameters, registers) = (usize::from(instr.a), usize::from(instr.c));
                         let is_vararg = instr.aux.get() != 0;
-                        if is_vararg || base.wrapping_add(registers) > vm.stack.limit {
+                        if is_vararg
+                            || base.wrapping_add(registers) > vm.stack.limit
+                            || Stress::Stack.is_on()
+                        {
                             save!();
                             let given = vm.top();
                             vm.reserve(if is_vararg {

@@ -17,6 +17,7 @@ use crate::heap::{Gc, Header, OutOfMemory};
 use crate::interpreter::Instr;
 use crate::object::{Intrinsic, Upvalue};
 use crate::signal::Signal;
+use crate::stress::Stress;
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Kind, Link, called_slot};
@@ -27,6 +28,16 @@ impl Vm {
     #[inline(always)]
     pub fn code_epoch(&self) -> u32 {
         self.heap.code.epoch
+    }
+
+    /// The epoch at the start of a routine that may invalidate code, as [`Stress::Invalidate`] does.
+    #[inline(always)]
+    fn starting_epoch(&mut self) -> u32 {
+        let epoch = self.code_epoch();
+        if Stress::Invalidate.strikes(64) {
+            self.heap.invalidate_all_code();
+        }
+        epoch
     }
 
     fn unwind(&mut self, next: Result<Step, Throw>) -> Outcome {
@@ -100,7 +111,7 @@ impl Vm {
     /// Answers signals without running Lua code or moving the stack, and says whether that was
     /// enough for native code to go on. The frames must be complete but for `objects`.
     pub fn poll_in_place(&mut self, objects: &[Gc<Header>]) -> bool {
-        let epoch = self.code_epoch();
+        let epoch = self.starting_epoch();
         self.sample(Activity::Program);
         let clearings = self.heap.weak_clearings;
         if self.heap.pacer.budget < 0 || self.heap.signals.is_raised(Signal::Collect) {
@@ -141,7 +152,7 @@ pub unsafe extern "C" fn enter(
     arguments: usize,
     needed: usize,
 ) -> Outcome {
-    let epoch = vm.code_epoch();
+    let epoch = vm.starting_epoch();
     (vm.stack.base, vm.stack.top) = (base, base.wrapping_add(arguments));
     vm.stack.pc = vm.running_proto().code.get().wrapping_sub(1);
     if let Err(kind) = vm.poll() {
@@ -178,7 +189,7 @@ pub unsafe extern "C" fn enter_vararg(
 
 /// Calls the value in `function`, which has its link, without entering native code directly.
 pub unsafe extern "C" fn call(vm: &mut Vm, function: *mut Slot, arguments: usize) -> Outcome {
-    let epoch = vm.code_epoch();
+    let epoch = vm.starting_epoch();
     vm.stack.top = function.wrapping_add(1 + arguments);
     // SAFETY: the slot and its link are those of a call that is starting.
     unsafe {
@@ -258,7 +269,7 @@ pub unsafe extern "C" fn run_instruction(
     base: *mut Slot,
     instr: *const Instr,
 ) -> Outcome {
-    let epoch = vm.code_epoch();
+    let epoch = vm.starting_epoch();
     (vm.stack.base, vm.stack.pc) = (base, instr);
     let mut next = vm.run_generic();
     while let Ok(Step::Call(function)) = next {

@@ -46,6 +46,7 @@ impl Vm {
     /// Makes room for `count` more values, so that pushing them cannot fail.
     #[inline(always)]
     pub fn reserve(&mut self, count: usize) -> Result<(), Throw> {
+        self.stack.move_if_stressed(&self.heap);
         if self.stack.has_room(count) {
             Ok(())
         } else {
@@ -56,6 +57,7 @@ impl Vm {
     /// As [`Vm::reserve`], but it answers instead of raising an error.
     #[inline]
     pub fn try_reserve(&mut self, count: usize) -> bool {
+        self.stack.move_if_stressed(&self.heap);
         self.stack.has_room(count) || self.stack.grow(&mut self.heap, count) == Ok(true)
     }
 

@@ -10,6 +10,7 @@ use super::{Throw, Vm};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::interpreter::Instr;
 use crate::object::Upvalue;
+use crate::stress::Stress;
 use crate::value::{Slot, Value};
 
 pub const MAX_STACK_SLOTS: usize = 1_000_000;
@@ -123,6 +124,31 @@ impl Stack {
             // SAFETY: these are the new slots, and zeros are `nil`.
             unsafe { self.at(old_size + SLACK).write_bytes(0, size - old_size) };
         }
+        self.follow(old, size);
+        Ok(())
+    }
+
+    /// Moves the stack and overwrites the old one: always while it is small, and then less often.
+    #[inline(always)]
+    pub(crate) fn move_if_stressed(&mut self, heap: &Heap) {
+        let (old, size) = (*self, self.size());
+        if Stress::Stack.strikes(1 + size / 256 * (size / 64))
+            && let Ok(block) = heap.allocator().allocate(bytes(size))
+        {
+            self.start = block.as_ptr().cast();
+            // SAFETY: both blocks have that size.
+            unsafe { self.start.copy_from_nonoverlapping(old.start, size + SLACK) };
+            self.follow(old, size);
+            // SAFETY: the old block came from this allocator, and nothing points into it any more.
+            unsafe {
+                std::hint::black_box(old.start).write_bytes(0xDD, size + SLACK);
+                heap.allocator().free(old.start.cast(), bytes(size));
+            }
+        }
+    }
+
+    /// Updates every pointer into the stack, whose start has moved.
+    fn follow(&mut self, old: Stack, size: usize) {
         self.limit = self.at(size);
         self.base = self.at(old.offset(old.base));
         self.top = self.at(old.offset(old.top));
@@ -131,7 +157,6 @@ impl Stack {
                 .location
                 .set(self.at(old.offset(upvalue.location.get())));
         }
-        Ok(())
     }
 
     /// Gives back most of a stack that deep recursion has left large.

@@ -1,0 +1,128 @@
+//! Runs a program in a process of its own, so that a crash or an endless loop is only a result.
+
+use std::io::{self, Write};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, Stdio};
+
+use crate::coverage::MARK;
+
+const CPU_SECONDS: libc::rlim_t = 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    Off,
+    /// The default, in which timing decides what is compiled and when it is installed.
+    On,
+    /// The default's thresholds, but repeatable: with no thread and no budget.
+    Steady,
+    Eager,
+    /// As `Steady`, using no more than every processor of the architecture has.
+    Baseline,
+    /// As `Eager`, in a process that the system refuses executable memory.
+    Refused,
+    Reference,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    /// Standard output, then standard error, then how the process ended if it failed.
+    pub output: String,
+    pub has_succeeded: bool,
+    /// The words that the process listed for [`crate::coverage`].
+    pub reached: Vec<String>,
+}
+
+impl Engine {
+    pub const NAMES: [(&str, Engine); 7] = [
+        ("off", Engine::Off),
+        ("on", Engine::On),
+        ("steady", Engine::Steady),
+        ("eager", Engine::Eager),
+        ("baseline", Engine::Baseline),
+        ("refused", Engine::Refused),
+        ("reference", Engine::Reference),
+    ];
+
+    pub fn named(name: &str) -> Result<Engine, String> {
+        let entry = Engine::NAMES.iter().find(|entry| entry.0 == name);
+        entry
+            .map(|entry| entry.1)
+            .ok_or_else(|| format!("there is no engine `{name}`"))
+    }
+
+    pub fn name(self) -> &'static str {
+        let entry = Engine::NAMES.iter().find(|entry| entry.1 == self);
+        entry.expect("every engine has a name").0
+    }
+
+    pub fn run(self, program: &str, stress: &str) -> Result<Run, String> {
+        self.spawn(program, stress)
+            .map_err(|error| format!("cannot run the engine `{}`: {error}", self.name()))
+    }
+
+    fn command(self) -> io::Result<Command> {
+        if self == Engine::Reference {
+            let mut command = Command::new("lua5.3");
+            command.arg("-");
+            return Ok(command);
+        }
+        // An emulator that runs this program may have to run its children too.
+        let runner = std::env::var("GRUA_RUNNER").unwrap_or_default();
+        let mut words: Vec<std::ffi::OsString> =
+            runner.split_whitespace().map(Into::into).collect();
+        words.extend([
+            std::env::current_exe()?.into(),
+            "run".into(),
+            self.name().into(),
+        ]);
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]);
+        Ok(command)
+    }
+
+    fn spawn(self, program: &str, stress: &str) -> io::Result<Run> {
+        let mut command = self.command()?;
+        command
+            .env("GRUA_STRESS", stress)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        // SAFETY: `setrlimit` may be called between `fork` and `exec`.
+        unsafe {
+            command.pre_exec(|| {
+                for (resource, limit) in [(libc::RLIMIT_CPU, CPU_SECONDS), (libc::RLIMIT_CORE, 0)] {
+                    libc::setrlimit(
+                        resource,
+                        &libc::rlimit {
+                            rlim_cur: limit,
+                            rlim_max: limit,
+                        },
+                    );
+                }
+                Ok(())
+            })
+        };
+        let mut child = command.spawn()?;
+        // Every engine reads the whole program before it writes, or stops at a syntax error.
+        _ = child
+            .stdin
+            .take()
+            .expect("it is piped")
+            .write_all(program.as_bytes());
+        let ended = child.wait_with_output()?;
+        let errors = String::from_utf8_lossy(&ended.stderr);
+        let (errors, reached) = errors.split_once(MARK).unwrap_or((&errors, ""));
+        let mut output: String = ended.stdout.iter().map(|&byte| char::from(byte)).collect();
+        output += errors;
+        match (ended.status.code(), ended.status.signal()) {
+            (Some(0), _) => {}
+            (_, Some(libc::SIGKILL | libc::SIGXCPU)) => output += "ran out of time\n",
+            _ => output += &format!("{}\n", ended.status),
+        }
+        Ok(Run {
+            output,
+            has_succeeded: ended.status.success(),
+            reached: reached.split_whitespace().map(Into::into).collect(),
+        })
+    }
+}
