@@ -8,4 +8,8 @@ if not loaded then return assert(type(message) == "string") end
 pcall(loaded, 1, 2, 3)
 "##;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| grua_fuzz::check_damaged(SCRIPT, include_bytes!("../../runtime/tests/damaged_chunks.lua"), input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| grua_fuzz::check_damaged(
+    SCRIPT,
+    include_bytes!("../../runtime/tests/damaged_chunks.lua"),
+    input
+));

@@ -27,7 +27,10 @@ fn stop_after_some_polls(vm: &mut Vm) -> Result<(), Throw> {
 /// A state with the script's function on its stack. It has no library that reaches outside.
 fn new_state(script: &str) -> Box<Vm> {
     let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
-    open_libraries(&mut vm, |name| matches!(name, "_G" | "string" | "math" | "table")).unwrap();
+    open_libraries(&mut vm, |name| {
+        matches!(name, "_G" | "string" | "math" | "table")
+    })
+    .unwrap();
     let function = vm.load(script.as_bytes(), b"=target", b"t").unwrap();
     vm.push(function).unwrap();
     vm.heap.set_limit(Some(MEMORY_LIMIT));
@@ -49,7 +52,8 @@ pub fn check(script: &str, input: &[u8]) {
             vm.call(1, Some(0))
         });
         if outcome == Err(Throw::Error) {
-            let message = Value::as_str(vm.pop()).map(|text| text.bytes().escape_ascii().to_string());
+            let message =
+                Value::as_str(vm.pop()).map(|text| text.bytes().escape_ascii().to_string());
             panic!("the check failed: {message:?}");
         }
         vm.truncate(1);
@@ -63,9 +67,14 @@ pub fn check_damaged(script: &str, source: &[u8], input: &[u8]) {
     static CHUNKS: std::sync::OnceLock<Vec<Vec<u8>>> = std::sync::OnceLock::new();
     let chunks = CHUNKS.get_or_init(|| {
         let functions = compile(source, b"=samples", 0).unwrap().protos;
-        functions.iter().flat_map(|function| [dump(function, true), dump(function, false)]).collect()
+        functions
+            .iter()
+            .flat_map(|function| [dump(function, true), dump(function, false)])
+            .collect()
     });
-    let Some((&choice, edits)) = input.split_first() else { return };
+    let Some((&choice, edits)) = input.split_first() else {
+        return;
+    };
     let mut chunk = chunks[usize::from(choice) % chunks.len()].clone();
     for &[low, high, mask] in edits.as_chunks().0 {
         let position = usize::from(u16::from_le_bytes([low, high])) % chunk.len();

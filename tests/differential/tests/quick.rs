@@ -1,0 +1,63 @@
+//! The seeded, quick run of the differential fuzzer. It compares the JIT with the interpreter, and so
+//! needs no other Lua.
+#![cfg(all(unix, any(target_arch = "x86_64", target_arch = "aarch64")))]
+
+use std::process::Command;
+
+/// Compares `count` programs, and gives the percentage of them that ran native code.
+fn compare(count: usize, options: &str) -> usize {
+    let runner = std::env::var("GRUA_RUNNER").unwrap_or_default();
+    let mut words = runner
+        .split_whitespace()
+        .chain([env!("CARGO_BIN_EXE_grua-differential")]);
+    let output = Command::new(words.next().unwrap())
+        .args(words)
+        .args(["compare", "--count", &count.to_string()])
+        .args(options.split(' '))
+        .output()
+        .unwrap();
+    let (report, errors) = (
+        String::from_utf8_lossy(&output.stdout),
+        String::from_utf8_lossy(&output.stderr),
+    );
+    assert!(output.status.success(), "{report}{errors}");
+    let rest = report
+        .strip_prefix(&format!("{count} programs agreed, and "))
+        .unwrap();
+    rest.split(' ').next().unwrap().parse::<usize>().unwrap() * 100 / count
+}
+
+#[test]
+fn compiled_when_hot() {
+    assert!(compare(100, "--engines steady") >= 85);
+}
+
+#[test]
+fn compiled_eagerly_and_in_the_background() {
+    assert!(compare(20, "--first 100 --engines eager,on") >= 90);
+}
+
+#[test]
+fn compiled_for_the_oldest_processors() {
+    assert!(compare(20, "--first 200 --engines baseline") >= 75);
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn interpreted_where_executable_memory_is_refused() {
+    assert_eq!(compare(5, "--engines refused"), 0);
+}
+
+#[test]
+#[cfg(feature = "stress")]
+fn under_each_stress() {
+    for stress in ["collect", "stack", "guards", "invalidate"] {
+        assert!(compare(20, &format!("--engines steady --stress {stress}")) >= 75);
+    }
+}
+
+#[test]
+#[cfg(feature = "stress")]
+fn with_a_failing_allocation() {
+    assert!(compare(6, "--engines off,steady --starve 8") >= 50);
+}
