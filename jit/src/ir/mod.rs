@@ -151,7 +151,7 @@ pub struct Loop {
     pub hoisting: Hoisting,
     /// Which of the tracer's loops this is.
     pub key: u32,
-    /// Whether it is a `for` loop, which does not wait for anything to happen.
+    /// Whether it is a `for` loop with no other way out, and so does not wait for anything.
     pub is_counted: bool,
     pub induction: Option<Induction>,
 }

@@ -176,7 +176,7 @@ impl Tracer<'_> {
             before: self.snapshot(),
             hoisting,
             key: self.trace.loops.len() as u32,
-            is_counted: range.is_for,
+            is_counted: range.is_for && !range.may_break,
             induction: None,
         };
         self.trace.loops.push(self.place());
