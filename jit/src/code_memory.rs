@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use cranelift_codegen::ir::Signature;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_jit::{BranchProtection, JITBuilder, JITMemoryKind, JITMemoryProvider, JITModule};
-use cranelift_module::{Module, ModuleError, ModuleResult};
+use cranelift_module::{Linkage, Module, ModuleError, ModuleResult};
 use memmap2::MmapMut;
 
 const CHUNK_SIZE: usize = 256 << 10;
@@ -164,13 +164,21 @@ impl CodeMemory {
     }
 
     /// Places the code of one function, which has no relocations.
-    pub fn place(&self, isa: &OwnedTargetIsa, bytes: &[u8]) -> Result<Code, Box<ModuleError>> {
+    pub fn place(
+        &self,
+        isa: &OwnedTargetIsa,
+        name: &str,
+        bytes: &[u8],
+    ) -> Result<Code, Box<ModuleError>> {
         let mut builder =
             JITBuilder::with_isa(isa.clone(), cranelift_module::default_libcall_names());
         builder.memory_provider(Box::new(self.clone()));
         let mut module = JITModule::new(builder);
-        let function =
-            module.declare_anonymous_function(&Signature::new(isa.default_call_conv()))?;
+        let function = module.declare_function(
+            &name.replace(char::is_control, "?"),
+            Linkage::Local,
+            &Signature::new(isa.default_call_conv()),
+        )?;
         let outcome = module
             .define_function_bytes(function, ALIGNMENT as u64, bytes, &[])
             .and_then(|()| module.finalize_definitions());

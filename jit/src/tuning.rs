@@ -30,12 +30,15 @@ pub const COLD_BRANCH: f32 = 0.01;
 pub const LOOP_WEIGHT: f32 = 8.0;
 /// How often tracing may start over with what it has learnt about loops.
 pub const MAX_ATTEMPTS: usize = 8;
+/// A trace that traces fewer instructions than this on its way to a yield, and never goes round a
+/// loop, costs more to enter and leave than it saves.
+pub const SHORT_OF_YIELD: usize = 40;
 /// How many facts about memory the optimiser keeps at a time.
 pub const MAX_FACTS: usize = 160;
 
 /// Compiling may take this share of the script thread's time, by whether there is a thread for all
 /// but tracing; and this much more.
-pub const SHARE: f64 = 0.04;
+pub const SHARE: f64 = 0.2;
 pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
 pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
 /// How many traces may wait for the compiler's thread.

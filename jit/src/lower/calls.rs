@@ -166,7 +166,8 @@ impl Lowering<'_> {
 
     pub(super) fn signal_word(&mut self) -> clif::Value {
         let address = self.constant(self.places.addresses.signal_word);
-        self.b.ins().atomic_load(I64, TRUSTED, address)
+        // With its optimiser off, Cranelift leaves even a plain load where it is.
+        self.b.ins().load(I64, TRUSTED, address, 0)
     }
 
     pub(super) fn enter(&mut self, args: &[Val], parameters: u8, is_vararg: bool) -> clif::Value {

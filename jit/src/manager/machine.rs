@@ -25,9 +25,15 @@ impl Machine {
             CodeMemory::default(),
         );
         let environment = Environment::new(vm, target.has_rounding(), options.report).ok()?;
-        let trampoline = memory.place(&target.isa, &target.trampoline().ok()?).ok()?;
+        let trampoline = memory
+            .place(&target.isa, "trampoline", &target.trampoline().ok()?)
+            .ok()?;
         let keeper = memory
-            .place(&target.isa, &target.keeper(environment.results()).ok()?)
+            .place(
+                &target.isa,
+                "keeper",
+                &target.keeper(environment.results()).ok()?,
+            )
             .ok()?;
         // SAFETY: the code has that signature, and lives as long as the compiler, and so as any trace.
         unsafe {

@@ -207,7 +207,10 @@ impl Jit {
     }
 
     fn may_compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) -> bool {
-        self.notice_fork(vm);
+        // Asking for the process's number is a system call, so a waiting entry does it seldom.
+        if notes::of(proto).entries[&entry].heat.is_multiple_of(256) {
+            self.notice_fork(vm);
+        }
         let is_waiting = notes::of(proto).entries[&entry]
             .compiling
             .is_some_and(|id| vm.heap.is_valid(id));
@@ -233,6 +236,7 @@ impl Jit {
         if !self.may_compile(vm, proto, entry) {
             return;
         }
+        self.notice_fork(vm);
         let start = Instant::now();
         let Some(machine) = self
             .machine
@@ -258,6 +262,10 @@ impl Jit {
             }
             return;
         };
+        if trace.is_futile() && self.options.mode == Mode::On {
+            state.generation += 4;
+            return vm.heap.remove_trace(id);
+        }
         state.compiling = Some(id);
         drop(notes);
         let name = crate::report::name_of(proto, entry);
@@ -318,7 +326,7 @@ impl Jit {
             Ok((
                 machine
                     .memory
-                    .place(&machine.target.isa, &compiled.code)
+                    .place(&machine.target.isa, &record.name, &compiled.code)
                     .map_err(|error| error.to_string())?,
                 compiled,
             ))

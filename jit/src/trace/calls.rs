@@ -2,6 +2,7 @@
 
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::{Target, seen};
+use grua_runtime::native_code::UNWOUND;
 use grua_runtime::native_code::layout::PROTO_ENTRY;
 use grua_runtime::object::{Event, Intrinsic, Proto};
 use grua_runtime::value::{Tag, View};
@@ -225,10 +226,7 @@ impl Tracer<'_> {
     fn is_worth_telling(&self, call: Call, target: Target, rivals: usize) -> bool {
         match target {
             Target::Lua(proto) => self.should_inline(call, proto, rivals),
-            Target::Native(intrinsic) => !matches!(
-                intrinsic,
-                Intrinsic::None | Intrinsic::Numeric | Intrinsic::Yield
-            ),
+            Target::Native(intrinsic) => !matches!(intrinsic, Intrinsic::None | Intrinsic::Numeric),
         }
     }
 
@@ -295,6 +293,20 @@ impl Tracer<'_> {
                         tracer.call_code(call, entry)
                     }
                 });
+            }
+            // A yield unwinds all native frames, and the interpreter takes over when it is resumed.
+            Target::Native(Intrinsic::Yield) => {
+                self.trace.yields = true;
+                self.call_out(
+                    Call {
+                        wanted: Some(0),
+                        ..call
+                    },
+                    None,
+                );
+                let unwound = self.ir.word(UNWOUND as i64);
+                self.ir.finish(Terminator::Return([unwound; 2]));
+                return Err(Ended);
             }
             Target::Native(intrinsic) => match self.intrinsic(call, intrinsic)? {
                 Some(count) => count,

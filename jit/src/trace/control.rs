@@ -44,6 +44,7 @@ impl Tracer<'_> {
                 return self.leave(Reason::Untraced);
             }
             self.mark_line();
+            self.trace.instructions += 1;
             let next = self.trace_instruction()?;
             if self.frame().analysis.is_target[next] {
                 return self.go_to(next);

@@ -47,7 +47,7 @@ use crate::cause::{Cause, Place};
 use crate::environment::Environment;
 use crate::ir::{Graph, Val};
 use crate::optimize::Builder;
-use crate::tuning::MAX_ATTEMPTS;
+use crate::tuning::{MAX_ATTEMPTS, SHORT_OF_YIELD};
 use loops::{ActiveLoop, Hints};
 use merge::Path;
 use state::{Count, State};
@@ -119,6 +119,22 @@ pub struct Trace {
     pub entry_types: Vec<(u32, grua_runtime::value::Tag)>,
     /// The functions that were inlined.
     pub inlined: Vec<Place>,
+    instructions: usize,
+    yields: bool,
+}
+
+impl Trace {
+    /// Whether the interpreter would be as quick.
+    pub fn is_futile(&self) -> bool {
+        let mut loops = self
+            .graph
+            .blocks
+            .iter()
+            .filter(|block| block.heads.is_some());
+        self.yields
+            && self.instructions < SHORT_OF_YIELD
+            && loops.all(|header| header.predecessors.len() == 1)
+    }
 }
 
 /// Traces from an entry point of `proto`. For a loop, `registers` are those of a frame that is in it.

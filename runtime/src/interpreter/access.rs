@@ -34,7 +34,7 @@ impl Heap {
             let Some(metatable) = table.metatable().filter(|_| value.is_nil()) else {
                 return Some(value);
             };
-            class = self.metamethod(metatable, Event::Index);
+            class = self.index_handler(metatable);
             if class.is_nil() {
                 return Some(class);
             }
@@ -69,6 +69,8 @@ impl FieldSite {
     }
 }
 
+/// A load that the site's cache has missed. If it is like a case that is known, or too many are,
+/// there is nothing to note, and the cache stays as it is.
 #[inline(never)]
 pub(super) fn load_field(
     vm: &mut Vm,
@@ -76,6 +78,53 @@ pub(super) fn load_field(
     site: &FieldSite,
     receiver: Value,
 ) -> Option<Value> {
+    let (tag, shape) = (receiver.tag(), receiver.as_table().map(Gc::shape));
+    if site.is_megamorphic.get() {
+        return vm.heap.inherited(
+            if shape.is_some() {
+                receiver
+            } else {
+                vm.heap.index_handler(vm.metatable(receiver)?)
+            },
+            site.key,
+        );
+    }
+    for case in site
+        .cases
+        .borrow()
+        .iter()
+        .filter(|case| case.shape == shape && case.tag == tag)
+    {
+        let own = match (receiver.as_table(), case.slot) {
+            (Some(table), Some(slot)) => table.field(slot as usize).get(),
+            (Some(table), None) if table.shape().kind != ShapeKind::Shared => {
+                table.get_short(site.key)
+            }
+            _ => Value::NIL,
+        };
+        let metatable = || {
+            Some(vm.metatable(receiver))
+                .filter(|&metatable| case.metatable_varies || metatable == case.metatable)
+        };
+        let class = || {
+            metatable().map(|metatable| {
+                metatable.map_or(Value::NIL, |metatable| vm.heap.index_handler(metatable))
+            })
+        };
+        match case.outcome {
+            Outcome::Own if !own.is_nil() => return Some(own),
+            Outcome::Absent if own.is_nil() && class() == Some(Value::NIL) => return Some(own),
+            Outcome::Delegated(known) if own.is_nil() && class() == Some(known) => {
+                return vm.heap.inherited(known, site.key);
+            }
+            _ => {}
+        }
+    }
+    load_and_note(vm, instr, site, receiver)
+}
+
+#[cold]
+fn load_and_note(vm: &mut Vm, instr: &Instr, site: &FieldSite, receiver: Value) -> Option<Value> {
     let (metatable, shape) = (vm.metatable(receiver), receiver.as_table().map(Gc::shape));
     let mut has_slot = false;
     if let Some(table) = receiver.as_table() {
@@ -131,8 +180,52 @@ pub(super) fn load_field(
     vm.heap.inherited(class, site.key)
 }
 
+/// A store that the site's cache has missed.
 #[inline(never)]
 pub(super) fn store_field(
+    vm: &mut Vm,
+    instr: &Instr,
+    site: &FieldSite,
+    receiver: Value,
+    value: Value,
+) -> bool {
+    if let Some(table) = receiver
+        .as_table()
+        .filter(|table| !table.has(flag::WATCHED) && table.lacks_metamethod(Event::NewIndex))
+    {
+        let case = site
+            .cases
+            .borrow()
+            .iter()
+            .find(|case| case.shape == Some(table.shape()))
+            .map(|case| (case.outcome, case.slot));
+        match case {
+            Some((Outcome::Own, Some(slot))) => {
+                instr.note(if table.field(slot as usize).is_nil() {
+                    seen::MISS
+                } else {
+                    0
+                });
+                table.write_field(&mut vm.heap, slot as usize, value);
+                return true;
+            }
+            Some((Outcome::Added(next), _)) => {
+                return table.add_field(&mut vm.heap, next, value).is_ok();
+            }
+            Some((Outcome::Own, None)) => {
+                return table.set_field(&mut vm.heap, site.key, value).is_ok();
+            }
+            None if site.is_megamorphic.get() => {
+                return table.set_field(&mut vm.heap, site.key, value).is_ok();
+            }
+            _ => {}
+        }
+    }
+    store_and_note(vm, instr, site, receiver, value)
+}
+
+#[cold]
+fn store_and_note(
     vm: &mut Vm,
     instr: &Instr,
     site: &FieldSite,

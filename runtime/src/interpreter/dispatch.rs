@@ -502,6 +502,9 @@ unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Resul
                                 && key != Intrinsic::XPCall as u64
                             {
                                 vm.stack.base = function.add(1);
+                                if key == Intrinsic::Yield as u64 {
+                                    return Err(vm.yield_values(vm.top(), None));
+                                }
                                 let count =
                                     (Gc::<Native>::from_address((*function).bits.get() as usize)
                                         .function)(vm)?;

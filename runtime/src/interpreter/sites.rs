@@ -37,6 +37,8 @@ pub struct Case {
     /// The receiver's metatable, the first time; and whether it has had others.
     pub metatable: Option<Gc<Table>>,
     pub metatable_varies: bool,
+    /// The slot of the key in the shape, if it has one.
+    pub(super) slot: Option<u32>,
 }
 
 /// A load or a store whose key is a constant short string.
@@ -57,7 +59,7 @@ pub struct FieldSite {
     /// What `SetFieldK` stores.
     pub(super) constant: Value,
     pub(super) is_megamorphic: Cell<bool>,
-    cases: RefCell<Vec<Case>>,
+    pub(super) cases: RefCell<Vec<Case>>,
 }
 
 impl FieldSite {
@@ -112,6 +114,9 @@ impl FieldSite {
                 outcome,
                 metatable,
                 metatable_varies: false,
+                slot: shape
+                    .and_then(|shape| shape.find(self.key))
+                    .map(|slot| slot as u32),
             },
         )
     }

@@ -60,6 +60,17 @@ impl Heap {
         self.event_names[event as usize]
     }
 
+    /// The `__index` of `metatable`, whose slot every shape knows.
+    #[inline(always)]
+    pub fn index_handler(&self, metatable: Gc<Table>) -> Value {
+        if metatable.may_have(Event::Index) && !metatable.is_dictionary() {
+            return metatable
+                .field(metatable.shape().index_slot.get() as usize)
+                .get();
+        }
+        self.metamethod(metatable, Event::Index)
+    }
+
     /// The field of `metatable` for `event`.
     #[inline(always)]
     pub fn metamethod(&self, metatable: Gc<Table>, event: Event) -> Value {

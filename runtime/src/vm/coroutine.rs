@@ -43,10 +43,11 @@ impl Vm {
     #[inline(always)]
     pub fn switch_to(&mut self, thread: Gc<Thread>) {
         if thread != self.current {
-            self.current.stack.set(self.stack);
+            self.current.stack.set(Stack::read(&self.stack));
             self.current.direct_vm.set(std::ptr::null_mut());
             self.heap.remember_thread(self.current);
-            (self.current, self.stack) = (thread, thread.stack.get());
+            // SAFETY: nothing else has the record of a thread that is not current.
+            (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
         }
     }
 

@@ -72,6 +72,17 @@ impl Stack {
         })
     }
 
+    /// A copy that reads each field by itself. A wider read of fields that have just been written
+    /// would have to wait for them, which doubles the cost of switching threads.
+    #[inline(always)]
+    pub(crate) fn read(from: &Stack) -> Stack {
+        macro_rules! by_field {
+            ($($field:ident),*) => { Stack { $($field: ptr::read_volatile(&from.$field)),* } };
+        }
+        // SAFETY: these are references.
+        unsafe { by_field!(start, limit, base, top, pc, open, unyieldable, promised) }
+    }
+
     #[inline(always)]
     pub(crate) fn offset(&self, slot: *const Slot) -> usize {
         (slot as usize - self.start as usize) / size_of::<Slot>()
