@@ -4,6 +4,7 @@
 
 use super::{FieldSite, Instr, Outcome, TableSite, seen};
 use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::number::float_to_int;
 use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, flag};
 use crate::object::{Event, ShapeKind, Str, Table};
 use crate::value::{Tag, Value};
@@ -22,6 +23,23 @@ fn key_kind(key: Value) -> u32 {
         Tag::Str => seen::STRING_KEY,
         _ => seen::OTHER_KEY,
     }
+}
+
+/// A key as a table has it.
+#[inline(always)]
+fn normalized(instr: &Instr, key: Value) -> Value {
+    let whole = key.as_float().and_then(float_to_int);
+    whole
+        .inspect(|_| instr.note(seen::FLOAT_KEY))
+        .map_or(key, Value::from)
+}
+
+/// The kind of the array, if it has a place for the key.
+#[inline(always)]
+fn array_kind_at(table: Gc<Table>, key: Value) -> Option<u32> {
+    table
+        .element_index(key.as_int()?)
+        .map(|_| array_kind(table))
 }
 
 impl Heap {
@@ -282,9 +300,10 @@ fn store_and_note(
 
 #[inline(never)]
 pub(super) fn load_index(instr: &Instr, receiver: Value, key: Value) -> Option<Value> {
-    let table = receiver.as_table()?;
+    let (table, key) = (receiver.as_table()?, normalized(instr, key));
     let value = table.raw_get(key);
-    instr.note(key_kind(key));
+    let kind = array_kind_at(table, key).filter(|_| !value.is_nil());
+    instr.note(kind.unwrap_or(key_kind(key)));
     (!value.is_nil() || table.lacks_metamethod(Event::Index)).then_some(value)
 }
 
@@ -331,6 +350,15 @@ pub(super) fn store_index(
     let Some(table) = receiver.as_table() else {
         return false;
     };
+    let is_float = key.tag() == Tag::Float;
+    let key = normalized(instr, key);
+    if is_float
+        && key
+            .as_int()
+            .is_some_and(|key| store_element(heap, instr, table, key, value))
+    {
+        return true;
+    }
     if !table.lacks_metamethod(Event::NewIndex) && table.raw_get(key).is_nil() {
         return false;
     }
@@ -345,7 +373,7 @@ pub(super) fn store_index(
     instr.note(if has_appended {
         array_kind(table) | seen::APPEND
     } else {
-        key_kind(key)
+        key_kind(key) | array_kind_at(table, key).unwrap_or(0)
     });
     true
 }

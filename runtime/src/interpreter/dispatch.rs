@@ -407,8 +407,8 @@ unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Resul
                     }};
                 }
                 macro_rules! load_index {
-                    ($key:expr) => {{
-                        let (receiver, key) = (b!(), $key);
+                    ($receiver:expr, $key:expr) => {{
+                        let (receiver, key) = ($receiver, $key);
                         if let (Some(table), Some(key)) = (receiver.as_table(), key.as_int())
                             && let Some(index) = table.element_index(key)
                             && let value = table.element_at(index)
@@ -424,8 +424,8 @@ unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Resul
                     }};
                 }
                 macro_rules! store_index {
-                    ($key:expr, $value:expr) => {{
-                        let (receiver, key, value) = (a!(), $key, $value);
+                    ($receiver:expr, $key:expr, $value:expr) => {{
+                        let (receiver, key, value) = ($receiver, $key, $value);
                         if let (Some(table), Some(key)) = (receiver.as_table(), key.as_int())
                             && access::store_element(&mut vm.heap, instr, table, key, value)
                         {
@@ -632,11 +632,28 @@ unsafe fn execute<const HOOKED: bool, const SAMPLED: bool>(vm: &mut Vm) -> Resul
                     ),
                     Op::SetField => store_field!(a!(), c!()),
                     Op::SetFieldK => store_field!(a!(), site!().constant),
-                    Op::GetIndex => load_index!(c!()),
-                    Op::GetIndexK => load_index!(k!()),
-                    Op::SetIndex => store_index!(b!(), c!()),
-                    Op::SetIndexK => store_index!(b!(), k!()),
-                    Op::SetAtK => store_index!(Value::from(instr.aux.get() as i64), b!()),
+                    Op::GetIndex => load_index!(b!(), c!()),
+                    Op::GetIndexK => load_index!(b!(), k!()),
+                    Op::SetIndex => store_index!(a!(), b!(), c!()),
+                    Op::SetIndexK => store_index!(a!(), b!(), k!()),
+                    Op::SetAtK => store_index!(a!(), Value::from(instr.aux.get() as i64), b!()),
+                    Op::SetSmallAtK => {
+                        store_index!(a!(), Value::from(i64::from(instr.b.get())), k!())
+                    }
+                    Op::GetUpIndex => load_index!(upvalue!(instr.b.get()).value(), c!()),
+                    Op::GetUpIndexK => load_index!(upvalue!(instr.b.get()).value(), k!()),
+                    Op::SetUpIndex => store_index!(upvalue!(instr.a).value(), b!(), c!()),
+                    Op::SetUpIndexK => store_index!(upvalue!(instr.a).value(), b!(), k!()),
+                    Op::SetUpAtK => store_index!(
+                        upvalue!(instr.a).value(),
+                        Value::from(instr.aux.get() as i64),
+                        b!()
+                    ),
+                    Op::SetUpSmallAtK => store_index!(
+                        upvalue!(instr.a).value(),
+                        Value::from(i64::from(instr.b.get())),
+                        k!()
+                    ),
                     Op::NewTable => {
                         let Ok(table) =
                             (*(instr.aux.get() as *const TableSite)).new_table(&mut vm.heap)

@@ -1,6 +1,6 @@
 //! The full meaning of the instructions that may fail or call a metamethod.
 
-use super::{Instr, seen};
+use super::{Instr, Op, access, seen};
 use crate::bytecode::{CONSTANT_BIT, Instruction, OpCode, decode_size_hint};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{Number, float_to_int};
@@ -135,6 +135,11 @@ impl Vm {
                     operand(self, a)
                 };
                 let (key, value) = (operand(self, b), operand(self, c));
+                if instr.op.get() == Op::Generic
+                    && access::store_index(&mut self.heap, instr, object, key, value)
+                {
+                    return Ok(self.advance(1));
+                }
                 self.note_access(place, instr, object, key);
                 let Some(call) = self.resolve_assignment(object, key, value, b >= CONSTANT_BIT)?
                 else {

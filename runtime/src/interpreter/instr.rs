@@ -30,6 +30,10 @@ pub(crate) enum Op {
     GetIndex, GetIndexK, SetIndex, SetIndexK,
     /// The key is the constant, and the value is in `b`.
     SetAtK,
+    /// `b` is the key itself, and the value is the constant.
+    SetSmallAtK,
+    /// The same six, where the table is an upvalue.
+    GetUpIndex, GetUpIndexK, SetUpIndex, SetUpIndexK, SetUpAtK, SetUpSmallAtK,
     /// Has a [`super::TableSite`] in `aux`.
     NewTable,
     /// `aux` is the first key.
@@ -92,6 +96,8 @@ pub mod seen {
     pub const APPEND: u32 = 1 << 14;
     /// Anything else, a metamethod included.
     pub const OTHER: u32 = 1 << 15;
+    /// A key was a float with an integer value. The other bits are then about that integer.
+    pub const FLOAT_KEY: u32 = 1 << 27;
 
     /// `ForPrep`: an integer loop that counts up or down, or that has a float limit; a float loop.
     pub const UP: u32 = 1;

@@ -10,7 +10,7 @@ use crate::bytecode::{
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::object::table::MAX_INLINE_SLOTS;
 use crate::object::{Body, Proto, Str};
-use crate::value::{Tag, Value};
+use crate::value::Value;
 use crate::vm::link::MAX_CODE;
 
 /// In a function longer than this, which is likely to be data, an instruction gets a site only when
@@ -157,6 +157,16 @@ impl Translator<'_> {
             (Some(constant), None) => with_constant(left_constant, a, c, constant),
             _ => plain(Op::Generic),
         };
+        let store = |[registers, of_constant, at_constant, at_small]: [Op; 4]| match (
+            left.map(Value::as_int),
+            right,
+        ) {
+            (Some(Some(key @ 0..256)), Some(constant)) => {
+                with_constant(at_small, a, key as u32, constant)
+            }
+            (Some(None), _) => plain(Op::Generic),
+            _ => binary(registers, of_constant, at_constant),
+        };
         let is_name = |key: Option<Value>| {
             key.and_then(Value::as_str)
                 .is_some_and(|name| name.is_short())
@@ -199,9 +209,15 @@ impl Translator<'_> {
             }
             OpCode::SetTabUp | OpCode::SetTable if is_name(left) => plain(Op::Unlinked),
             OpCode::GetTable => binary(Op::GetIndex, Op::GetIndexK, Op::Generic),
-            OpCode::SetTable if left.is_some_and(|key| key.tag() != Tag::Int) => plain(Op::Generic),
-            OpCode::SetTable => binary(Op::SetIndex, Op::SetIndexK, Op::SetAtK),
-            OpCode::GetTabUp | OpCode::SetTabUp | OpCode::SelfOp => plain(Op::Generic),
+            OpCode::GetTabUp => binary(Op::GetUpIndex, Op::GetUpIndexK, Op::Generic),
+            OpCode::SetTable => store([Op::SetIndex, Op::SetIndexK, Op::SetAtK, Op::SetSmallAtK]),
+            OpCode::SetTabUp => store([
+                Op::SetUpIndex,
+                Op::SetUpIndexK,
+                Op::SetUpAtK,
+                Op::SetUpSmallAtK,
+            ]),
+            OpCode::SelfOp => plain(Op::Generic),
             OpCode::NewTable => plain(Op::Unlinked),
             OpCode::Add => binary(Op::Add, Op::AddK, Op::KAdd),
             OpCode::Sub => binary(Op::Sub, Op::SubK, Op::KSub),
