@@ -26,6 +26,7 @@ reasons! {
     Signal "the collector, a hook or a limit needed the interpreter",
     Memory "memory or stack space ran out",
     Untraced "the code is too large or too tangled to compile",
+    FrequentCall "a call was frequent enough to inline",
     NewPath "a path ran for the first time",
     Entry "a variable had another type or value on entry",
     LoopType "a variable had another type at the start of a loop",
@@ -47,7 +48,11 @@ impl Reason {
     pub fn is_failure(self) -> bool {
         !matches!(
             self,
-            Reason::LoopEnd | Reason::Signal | Reason::Memory | Reason::Untraced
+            Reason::LoopEnd
+                | Reason::Signal
+                | Reason::Memory
+                | Reason::Untraced
+                | Reason::FrequentCall
         )
     }
 }

@@ -8,6 +8,9 @@ use grua_runtime::object::Str;
 use grua_runtime::value::Tag;
 use grua_runtime::vm::Vm;
 
+use crate::tuning::{EAGER_FREQUENT_CALLS, FREQUENT_CALLS};
+use crate::{Mode, Options};
+
 /// How many values a routine can be given in memory.
 pub const SCRATCH_SLOTS: usize = 32;
 /// How many words an exit can pass to the runtime.
@@ -30,6 +33,8 @@ pub struct Environment {
     pub has_rounding: bool,
     /// Whether a report is being kept.
     pub explains_exits: bool,
+    /// How many calls from one site first have a trace promoted.
+    pub frequent_calls: u64,
     memory: Box<UnsafeCell<Memory>>,
     type_names: Vec<Gc<Str>>,
 }
@@ -44,7 +49,7 @@ macro_rules! addresses {
 }
 
 impl Environment {
-    pub fn new(vm: &mut Vm, has_rounding: bool, explains_exits: bool) -> Result<Self, OutOfMemory> {
+    pub fn new(vm: &mut Vm, has_rounding: bool, options: &Options) -> Result<Self, OutOfMemory> {
         let type_names = Tag::ALL
             .iter()
             .map(|tag| vm.heap.new_permanent_string(tag.name().as_bytes()))
@@ -59,7 +64,12 @@ impl Environment {
         let mut environment = Environment {
             addresses: Addresses::of(vm),
             has_rounding,
-            explains_exits,
+            explains_exits: options.report,
+            frequent_calls: if options.mode == Mode::Eager {
+                EAGER_FREQUENT_CALLS
+            } else {
+                FREQUENT_CALLS
+            },
             memory: Box::new(UnsafeCell::new(memory)),
             type_names,
         };

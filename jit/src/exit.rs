@@ -227,6 +227,9 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
                 Jit::of(vm, |jit, vm| jit.on_failure(vm, exits, point.cause, base));
             }
         }
+        if point.cause.reason == Reason::FrequentCall && is_whole {
+            Jit::of(vm, |jit, vm| jit.promote(vm, exits, base));
+        }
         // A poll that exits may have found that no native frame can go on.
         let epoch = if point.cause.reason == Reason::Signal {
             epoch.wrapping_sub(1)

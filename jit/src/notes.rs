@@ -1,6 +1,6 @@
 //! What the compiler remembers about a function from one trace to the next.
 
-use std::cell::RefMut;
+use std::cell::{Cell, RefMut};
 use std::rc::Rc;
 
 use grua_runtime::bytecode::RegisterSet;
@@ -21,6 +21,8 @@ pub struct Notes {
     pub hoisting: FxHashMap<u32, Hoisting>,
     /// The loops whose variables are not to be assumed to start with the types they end with.
     pub untyped_loops: FxHashSet<u32>,
+    /// How often native code has made each call that it might have inlined. The code counts in place.
+    pub calls: FxHashMap<u32, Box<Cell<u64>>>,
     pub entries: FxHashMap<EntryPoint, Entry>,
 }
 
@@ -30,6 +32,8 @@ pub struct Entry {
     pub heat: u32,
     /// How many traces it has had.
     pub generation: u32,
+    /// How many of those were made to inline calls that had proved frequent.
+    pub promotions: u32,
     /// The trace that is being compiled for it, and the one that is installed.
     pub compiling: Option<TraceId>,
     pub installed: Option<TraceId>,
@@ -40,6 +44,13 @@ pub struct Entry {
     /// The registers that have been seen with more than one value, and each one's latest payload.
     pub varying: RegisterSet,
     pub payloads: Vec<u64>,
+}
+
+impl Entry {
+    /// Whether that is the installed trace, and another could replace it.
+    pub fn is_served_by(&self, trace: TraceId) -> bool {
+        self.installed == Some(trace) && !self.is_refused
+    }
 }
 
 pub fn of<'a>(proto: Gc<Proto>) -> RefMut<'a, Notes> {

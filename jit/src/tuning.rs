@@ -11,6 +11,16 @@ pub const HOT_EXITS: u32 = 16;
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
 pub const GENERIC_AFTER: u8 = 2;
 
+/// Up to this many IR nodes, a trace inlines calls that have not proved frequent.
+pub const GUESSING_NODES: usize = 500;
+/// How many calls from one site have a trace promoted: compiled again, with more inlined.
+pub const FREQUENT_CALLS: u64 = 1 << 14;
+pub const EAGER_FREQUENT_CALLS: u64 = 8;
+/// It then also inlines at the sites that have made at least one in this many of those.
+pub const FREQUENT_SHARE: u64 = 8;
+/// Each promotion takes 16 times the calls of the one before.
+pub const MAX_PROMOTIONS: u32 = 3;
+
 /// Beyond this many IR nodes a trace inlines no more, and beyond the second it follows no new path.
 pub const INLINING_NODES: usize = 3500;
 pub const MAX_NODES: usize = 12_000;

@@ -175,11 +175,7 @@ impl Jit {
         cause: Cause,
         base: *const Slot,
     ) {
-        let Some(&Record { proto, entry, .. }) = self
-            .traces
-            .get(&exits.trace)
-            .filter(|_| vm.heap.is_valid(exits.trace))
-        else {
+        let Some((proto, entry)) = self.entry_of(vm, exits) else {
             return;
         };
         // SAFETY: the caller's promise.
@@ -193,13 +189,45 @@ impl Jit {
             return;
         }
         exits.patience.set(self.patience(state.generation));
-        let is_current = state.installed == Some(exits.trace) && !state.is_refused;
+        let is_current = state.is_served_by(exits.trace);
         drop(notes);
         if is_current && self.may_compile(vm, proto, entry) {
             // SAFETY: the trace is valid.
             unsafe { learning::learn(exits) };
             self.compile(vm, proto, entry, registers);
         }
+    }
+
+    /// A trace has made a call often enough to inline it. That can wait for all other compiling.
+    ///
+    /// # Safety
+    /// As for [`Jit::on_failure`].
+    pub unsafe fn promote(&mut self, vm: &mut Vm, exits: &Exits, base: *const Slot) {
+        let Some((proto, entry)) = self.entry_of(vm, exits) else {
+            return;
+        };
+        let is_current = notes::of(proto).entries[&entry].is_served_by(exits.trace);
+        if is_current && self.queued == 0 && self.may_compile(vm, proto, entry) {
+            notes::of(proto)
+                .entries
+                .entry(entry)
+                .or_default()
+                .promotions += 1;
+            // SAFETY: the trace is valid, and the caller's promise.
+            unsafe {
+                learning::learn(exits);
+                self.compile(vm, proto, entry, registers_at(base, proto));
+            }
+        }
+    }
+
+    /// Where a trace is entered, if it is still valid.
+    fn entry_of(&self, vm: &Vm, exits: &Exits) -> Option<(Gc<Proto>, EntryPoint)> {
+        let record = self
+            .traces
+            .get(&exits.trace)
+            .filter(|_| vm.heap.is_valid(exits.trace))?;
+        Some((record.proto, record.entry))
     }
 
     fn uses_thread(&self) -> bool {

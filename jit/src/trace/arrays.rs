@@ -251,7 +251,7 @@ impl Tracer<'_> {
         } else if seen == 0 {
             return self.without_feedback();
         }
-        let table = self.guard_tag(object, Tag::Table)?;
+        let (table, key) = (self.guard_tag(object, Tag::Table)?, self.normalized(key)?);
         let has_ints = !layouts.is_empty() || seen & seen::MISS != 0;
         let is_int = self.key_is_int(
             key,
@@ -270,8 +270,19 @@ impl Tracer<'_> {
         Ok(Some(value))
     }
 
+    /// An integer for a float key, if those have always had integer values.
+    fn normalized(&mut self, key: Value) -> Traced<Value> {
+        let kinds = self.instr().seen() & (seen::FLOAT_KEY | seen::STRING_KEY | seen::OTHER_KEY);
+        if kinds != seen::FLOAT_KEY || self.failures() > 0 {
+            return Ok(key);
+        }
+        let int = self.number_as_int(key)?;
+        Ok(self.int(int))
+    }
+
     /// The condition for taking the path of integer keys.
     fn key_is_int(&mut self, key: Value, has_ints: bool, has_others: bool) -> Traced<Val> {
+        let has_others = has_others || self.instr().seen() & seen::FLOAT_KEY != 0;
         if self.known_tag(key).is_none() && !has_others {
             self.guard_tag(key, Tag::Int)?;
         }
@@ -330,7 +341,7 @@ impl Tracer<'_> {
         } else if seen == 0 {
             return self.without_feedback::<()>().map(|_| false);
         }
-        let table = self.guard_tag(object, Tag::Table)?;
+        let (table, key) = (self.guard_tag(object, Tag::Table)?, self.normalized(key)?);
         let is_int = self.key_is_int(
             key,
             !layouts.is_empty(),
@@ -408,7 +419,7 @@ impl Tracer<'_> {
         let usual = if may_miss { USUALLY } else { ALMOST_ALWAYS };
         self.fork(is_present, usual, |tracer, is_present| {
             if !is_present {
-                return slowly(tracer);
+                return tracer.clear_element(array, index, &slowly);
             }
             tracer.fork(
                 is_inside,
@@ -425,6 +436,55 @@ impl Tracer<'_> {
             )
         })?;
         Ok(())
+    }
+
+    /// Stores `nil`: in an array that has holes, or over the last element of one that has none.
+    fn clear_element(
+        &mut self,
+        array: Array,
+        index: Val,
+        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
+    ) -> Traced<[Value; 0]> {
+        if self.ir.graph[self.ir.block()].is_cold {
+            return otherwise(self);
+        }
+        let (length, flags) = (
+            self.load(array.table, LENGTH),
+            self.load(array.table, FLAGS),
+        );
+        let (is_inside, has_holes) = (
+            self.ir.pure(Op::Below, &[index, length]),
+            self.has_bits(flags, flag::HOLES.into()),
+        );
+        self.fork(is_inside, USUALLY, |tracer, is_inside| {
+            if !is_inside {
+                return otherwise(tracer);
+            }
+            tracer.fork(has_holes, SOMETIMES, |tracer, has_holes| {
+                if has_holes {
+                    tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
+                    let nil = tracer.nil();
+                    tracer.write_element(array.table, index, nil, true);
+                    return Ok([]);
+                }
+                let (end, key) = (
+                    tracer.ir.with_word(Op::Add, index, 1),
+                    tracer.ir.pure(Op::Add, &[index, array.first]),
+                );
+                let conditions = [
+                    tracer.ir.pure(Op::Equal, &[end, length]),
+                    tracer.is_set(key),
+                ];
+                let is_last = tracer.ir.pure(Op::Both, &conditions);
+                tracer.fork(is_last, USUALLY, |tracer, is_last| {
+                    if !is_last {
+                        return otherwise(tracer);
+                    }
+                    tracer.store(array.table.address, LENGTH, index);
+                    Ok([])
+                })
+            })
+        })
     }
 
     /// Stores a value that is not `nil` below the length, if the array can take it as it is.

@@ -9,16 +9,13 @@ use grua_runtime::value::{Tag, View};
 use grua_runtime::vm::link::{self, Kind, Link};
 
 use super::closures::KEY;
+use super::inlining::Inlining;
 use super::merge::SOMETIMES;
 use super::state::{Count, Slot};
 use super::values::{Value, sole};
 use super::{Ended, Known, Traced, Tracer};
 use crate::cause::{Place, Reason};
 use crate::ir::{Access, Class, Op, Routine, Terminator, Type, Val};
-use crate::tuning::{
-    INLINING_NODES, MAX_INLINE_DEPTH, MAX_SLOTS, RARE_PATH, RECURSIVE_FUNCTION, SMALL_FUNCTION,
-    TINY_FUNCTION,
-};
 
 #[derive(Clone, Copy)]
 pub(super) struct Call {
@@ -205,7 +202,13 @@ impl Tracer<'_> {
             };
             self.resume(other);
         }
-        if let Ok(count) = self.call_unknown(call, callee) {
+        let may_yet_inline = expected.iter().any(|&target| matches!(target, Target::Lua(proto) if self.inlining(call, proto, expected.len()) == Inlining::IfFrequent));
+        let counted = if may_yet_inline {
+            self.count_call()
+        } else {
+            Ok(())
+        };
+        if let Ok(count) = counted.and_then(|()| self.call_unknown(call, callee)) {
             ends.push((self.suspend(), count));
         }
         self.merge_results(call.function, ends)
@@ -225,7 +228,7 @@ impl Tracer<'_> {
 
     fn is_worth_telling(&self, call: Call, target: Target, rivals: usize) -> bool {
         match target {
-            Target::Lua(proto) => self.should_inline(call, proto, rivals),
+            Target::Lua(proto) => self.inlining(call, proto, rivals) == Inlining::Now,
             Target::Native(intrinsic) => !matches!(intrinsic, Intrinsic::None | Intrinsic::Numeric),
         }
     }
@@ -251,40 +254,14 @@ impl Tracer<'_> {
         self.ir.pure(Op::Both, &[has_tag, is_same])
     }
 
-    fn should_inline(&self, call: Call, proto: Gc<Proto>, rivals: usize) -> bool {
-        let (size, copies) = (
-            proto.source.code.len(),
-            self.frames
-                .iter()
-                .filter(|frame| frame.proto == proto)
-                .count(),
-        );
-        let limit = match copies {
-            0 if self.state.frequency < RARE_PATH => TINY_FUNCTION,
-            0 => (SMALL_FUNCTION / rivals).max(2 * TINY_FUNCTION),
-            1 if self.state.frequency >= RARE_PATH => RECURSIVE_FUNCTION,
-            _ => 0,
-        };
-        let is_static = matches!(call.arguments, Count::Fixed(_))
-            && !(call.is_tail && self.is_in_vararg_root());
-        let has_room = self.frames.len() <= MAX_INLINE_DEPTH
-            && call.function + 2 * usize::from(proto.frame_size) < MAX_SLOTS;
-        let budget = if size <= TINY_FUNCTION {
-            2 * INLINING_NODES
-        } else {
-            INLINING_NODES
-        };
-        proto.body().is_some()
-            && size <= limit
-            && is_static
-            && has_room
-            && self.ir.graph.nodes.len() < budget
-    }
-
     fn call_target(&mut self, call: Call, target: Target, proof: Option<Val>) -> Traced<Count> {
         let count = match target {
             Target::Lua(proto) => {
-                let is_inlined = self.should_inline(call, proto, 1);
+                let inlining = self.inlining(call, proto, 1);
+                if inlining == Inlining::IfFrequent {
+                    self.count_call()?;
+                }
+                let is_inlined = inlining == Inlining::Now;
                 let entry = self.proto_constant(proto);
                 return self.call_closure(call, |tracer, call| {
                     if is_inlined {

@@ -19,6 +19,7 @@ mod control;
 mod entry;
 mod fields;
 mod guards;
+mod inlining;
 mod instructions;
 mod intrinsics;
 mod loops;
