@@ -181,7 +181,8 @@ impl CodeMemory {
         )?;
         let outcome = module
             .define_function_bytes(function, ALIGNMENT as u64, bytes, &[])
-            .and_then(|()| module.finalize_definitions());
+            .map_err(Box::new)
+            .and_then(|()| Ok(module.finalize_definitions()?));
         let range = std::mem::take(&mut self.chunks().open);
         let code = (!range.is_empty()).then(|| Code {
             memory: self.clone(),

@@ -72,7 +72,9 @@ impl Worker {
     }
 
     pub fn submit(&self, job: Job) {
-        _ = self.link.as_ref().map(|link| link.jobs.send(job));
+        if let Some(link) = &self.link {
+            _ = link.jobs.send(job);
+        }
     }
 
     pub fn take_finished(&self) -> Option<Finished> {

@@ -67,6 +67,8 @@ pub(super) struct Array {
     proof: Option<Val>,
 }
 
+type OnMiss<'a, Tracer> = &'a dyn Fn(&mut Tracer) -> Traced<Value>;
+
 impl Tracer<'_> {
     /// Guards the layout if only one has been seen, or else the first key if only one has.
     pub(super) fn array_of(
@@ -168,7 +170,7 @@ impl Tracer<'_> {
         table: Object,
         key: Val,
         layouts: Layouts,
-        on_miss: Option<&dyn Fn(&mut Self) -> Traced<Value>>,
+        on_miss: Option<OnMiss<Self>>,
     ) -> Traced<Value> {
         let array = self.array_of(table, layouts, on_miss.is_some())?;
         let (index, is_inside) = self.locate(array, key);
@@ -516,7 +518,8 @@ impl Tracer<'_> {
             }
             tracer.fork(suits, ALMOST_ALWAYS, |tracer, suits| {
                 if suits {
-                    Ok(tracer.write_element(array.table, index, value, false)).map(|()| [])
+                    tracer.write_element(array.table, index, value, false);
+                    Ok([])
                 } else {
                     otherwise(tracer)
                 }

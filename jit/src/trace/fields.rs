@@ -26,6 +26,9 @@ struct Receiver {
     cases: Vec<Case>,
 }
 
+type Accessor<'a, Tracer, const N: usize> =
+    &'a mut dyn FnMut(&mut Tracer, &Receiver, Object, Option<Val>) -> Traced<[Value; N]>;
+
 impl Tracer<'_> {
     pub(super) fn slots_of(&mut self, table: Object) -> Val {
         self.load(table, SLOTS)
@@ -125,7 +128,7 @@ impl Tracer<'_> {
         &mut self,
         object: Value,
         receivers: &[Receiver],
-        access: &mut dyn FnMut(&mut Self, &Receiver, Object, Option<Val>) -> Traced<[Value; N]>,
+        access: Accessor<Self, N>,
     ) -> Traced<[Value; N]> {
         if receivers
             .iter()

@@ -103,9 +103,9 @@ impl Tracer<'_> {
                     }
                 };
                 value.inspect(|_| {
-                    (op == OpCode::SelfOp)
-                        .then(|| self.set_register(a + 1, object))
-                        .unwrap_or(())
+                    if op == OpCode::SelfOp {
+                        self.set_register(a + 1, object);
+                    }
                 })
             }
             OpCode::SetTabUp | OpCode::SetTable => {

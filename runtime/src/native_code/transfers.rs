@@ -81,9 +81,9 @@ impl Vm {
             return self.unwind(error.map_or(Ok(Step::Run), Err));
         }
         self.backend.pending = Ok(Step::Run);
-        // SAFETY: the frame is live.
         Outcome {
             status: EXITED,
+            // SAFETY: the frame is live.
             slot: unsafe { called_slot(root) },
         }
     }
