@@ -55,5 +55,7 @@ pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
 pub const MAX_QUEUED: usize = 3;
 /// No more is compiled while a state has this much machine code.
 pub const MAX_CODE_BYTES: usize = 64 << 20;
+/// In a limited address space, nothing is compiled unless this much of it is free.
+pub const WORKING_MEMORY: usize = 32 << 20;
 /// How many replaced traces may wait for their frames to end before those are made to.
 pub const MAX_RETIRED: usize = 64;

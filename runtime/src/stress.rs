@@ -15,6 +15,8 @@ pub enum Stress {
     Guards,
     /// `invalidate`: all native code is invalidated at random, while it runs.
     Invalidate,
+    /// `cranelift`: Cranelift fails on some traces, with an error or a panic.
+    Cranelift,
     /// `fail=N`: the Nth allocation fails.
     Fail,
 }
@@ -34,13 +36,14 @@ static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
             "stack" => Stress::Stack,
             "guards" => Stress::Guards,
             "invalidate" => Stress::Invalidate,
+            "cranelift" => Stress::Cranelift,
             _ if let Some(Ok(number)) = word.strip_prefix("fail=").map(str::parse) => {
                 settings.failing_allocation = number;
                 Stress::Fail
             }
             _ => {
                 eprintln!(
-                    "GRUA_STRESS: `{word}` is not collect, stack, guards, invalidate or fail=N"
+                    "GRUA_STRESS: `{word}` is not collect, stack, guards, invalidate, cranelift or fail=N"
                 );
                 std::process::exit(2)
             }

@@ -2,11 +2,13 @@
 
 use std::cell::Cell;
 use std::fmt::Write;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::{Duration, Instant};
 
 use cranelift_codegen::Context;
+use cranelift_codegen::ir::{StackSlotData, StackSlotKind};
 use grua_runtime::native_code::TraceId;
+use grua_runtime::stress::Stress;
 
 use crate::Dump;
 use crate::cause::Cause;
@@ -44,6 +46,16 @@ pub struct Compiled {
 /// a panic get past the frames of native code that may be below.
 pub fn contain_panic<T>(body: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(body)).map_err(|_| "the compiler panicked".into())
+}
+
+/// Now and then panics, or gives the function a larger frame than Cranelift can make.
+fn spoil_if_stressed(context: &mut Context) {
+    if Stress::Cranelift.strikes(4) {
+        resume_unwind(Box::new(()));
+    } else if Stress::Cranelift.strikes(3) {
+        let slot = StackSlotData::new(StackSlotKind::ExplicitSlot, u32::MAX, 0);
+        context.func.create_sized_stack_slot(slot);
+    }
 }
 
 impl Job {
@@ -100,6 +112,7 @@ impl Job {
             &mut context,
         )?;
         show("clif", self.dump.clif, &context.func);
+        spoil_if_stressed(&mut context);
         context.set_disasm(self.dump.asm);
         let code = self.target.compile(&mut context);
         show(

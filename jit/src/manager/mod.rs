@@ -8,9 +8,10 @@ mod worker;
 use std::any::Any;
 use std::time::{Duration, Instant};
 
-use grua_runtime::heap::Gc;
+use grua_runtime::heap::{Gc, is_address_space_limited, is_available};
 use grua_runtime::native_code::{Compiler, EntryPoint, TraceId};
 use grua_runtime::object::Proto;
+use grua_runtime::stress::Stress;
 use grua_runtime::value::Slot;
 use grua_runtime::vm::Vm;
 use rustc_hash::FxHashMap;
@@ -21,7 +22,7 @@ use crate::exit::Exits;
 use crate::report::Recorder;
 use crate::tuning::{
     ALLOWANCE, HOT_EXITS, HOT_FUNCTION, HOT_LOOP, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE,
-    SHARE_WITHOUT_THREAD,
+    SHARE_WITHOUT_THREAD, WORKING_MEMORY,
 };
 use crate::{Mode, Options, notes, trace};
 use job::{Finished, Job, contain_panic};
@@ -73,10 +74,10 @@ fn observed_count(proto: Gc<Proto>, entry: EntryPoint) -> usize {
 
 impl Compiler for Jit {
     fn on_hot(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) {
-        // SAFETY: at a loop, the current frame is that function's, with all its registers.
         let registers = if entry == EntryPoint::Function {
             vm.frame_slots()
         } else {
+            // SAFETY: at a loop, the current frame is that function's, with all its registers.
             unsafe { registers_at(vm.frame_slots().as_ptr(), proto) }
         };
         // SAFETY: nothing here moves the stack.
@@ -265,6 +266,18 @@ impl Jit {
             return;
         }
         self.notice_fork(vm);
+        // The compiler aborts if an allocation fails, so it must not race the script for the room.
+        if is_address_space_limited() {
+            self.options.background &= self.worker.is_some();
+            if !is_available(WORKING_MEMORY) {
+                notes::of(proto)
+                    .entries
+                    .entry(entry)
+                    .or_default()
+                    .generation += 1;
+                return;
+            }
+        }
         let start = Instant::now();
         let Some(machine) = self
             .machine
@@ -341,7 +354,7 @@ impl Jit {
     fn install(&mut self, vm: &mut Vm, finished: Finished) {
         let Finished { id, time, result } = finished;
         assert!(
-            !cfg!(debug_assertions) || result.is_ok(),
+            !cfg!(debug_assertions) || result.is_ok() || Stress::Cranelift.is_on(),
             "a trace did not compile: {:?}",
             result.as_ref().err()
         );

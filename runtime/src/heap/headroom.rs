@@ -52,7 +52,8 @@ impl Heap {
     }
 }
 
-fn is_available(size: usize) -> bool {
+/// Whether the system would give a block of this size now.
+pub fn is_available(size: usize) -> bool {
     let mut block = Vec::<u8>::new();
     let is_available = block.try_reserve_exact(size).is_ok();
     black_box(block);
@@ -60,7 +61,7 @@ fn is_available(size: usize) -> bool {
 }
 
 #[cfg(unix)]
-fn is_address_space_limited() -> bool {
+pub fn is_address_space_limited() -> bool {
     [libc::RLIMIT_AS, libc::RLIMIT_DATA]
         .into_iter()
         .any(|resource| {
@@ -75,7 +76,7 @@ fn is_address_space_limited() -> bool {
 }
 
 #[cfg(not(unix))]
-fn is_address_space_limited() -> bool {
+pub fn is_address_space_limited() -> bool {
     false
 }
 

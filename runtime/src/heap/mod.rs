@@ -36,6 +36,7 @@ use crate::signal::{Signal, Signals};
 use crate::stress;
 use crate::value::Value;
 use headroom::Headroom;
+pub use headroom::{is_address_space_limited, is_available};
 use interner::Interner;
 use large::LargeBlocks;
 use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Space, class_of};

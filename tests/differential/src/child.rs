@@ -5,6 +5,7 @@ use std::io::Read;
 use grua_jit::{Mode, Options};
 use grua_runtime::heap::Allocator;
 use grua_runtime::stdlib::open_libraries;
+use grua_runtime::stress::Stress;
 use grua_runtime::vm::Vm;
 
 use crate::coverage;
@@ -114,6 +115,7 @@ pub fn run(engine: Engine) -> Result<(), String> {
     if let Some(fault) = traces
         .iter()
         .find_map(|trace| trace.code_bytes.clone()?.err())
+        .filter(|_| !Stress::Cranelift.is_on())
     {
         return Err(format!("a trace did not compile: {fault}"));
     }

@@ -27,7 +27,7 @@ usage: grua-differential compare [OPTION VALUE]...   compare engines with the in
   --count N        how many programs (200000)
   --seconds N      stop after this long
   --engines LIST   of steady, eager, on, reference (these four), off, baseline and refused
-  --stress LIST    of collect, stack, guards and invalidate, for those engines
+  --stress LIST    of collect, stack, guards, invalidate and cranelift, for those engines
   --starve N       run each N more times, with one allocation failing
   --failures N     stop after this many (1)
   --keep FOLDER    shrink failing programs, and write them there

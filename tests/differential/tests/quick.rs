@@ -48,16 +48,24 @@ fn interpreted_where_executable_memory_is_refused() {
     assert_eq!(compare(5, "--engines refused"), 0);
 }
 
-#[test]
 #[cfg(feature = "stress")]
-fn under_each_stress() {
-    for stress in ["collect", "stack", "guards", "invalidate"] {
-        assert!(compare(20, &format!("--engines steady --stress {stress}")) >= 75);
-    }
-}
+mod stress {
+    use super::compare;
 
-#[test]
-#[cfg(feature = "stress")]
-fn with_a_failing_allocation() {
-    assert!(compare(6, "--engines off,steady --starve 8") >= 50);
+    #[test]
+    fn under_each_mode() {
+        for stress in ["collect", "stack", "guards", "invalidate"] {
+            assert!(compare(20, &format!("--engines steady --stress {stress}")) >= 75);
+        }
+    }
+
+    #[test]
+    fn interpreted_where_cranelift_fails() {
+        assert!(compare(20, "--engines steady,eager,on --stress cranelift") >= 50);
+    }
+
+    #[test]
+    fn with_a_failing_allocation() {
+        assert!(compare(6, "--engines off,steady --starve 8") >= 50);
+    }
 }
