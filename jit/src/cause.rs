@@ -34,6 +34,7 @@ reasons! {
     Shape "a table had other fields",
     Metatable "a value had another metatable or metamethod",
     ArrayKind "an array had elements of another type",
+    Retype "an array got its first element of a second type",
     Bounds "an index was outside the array",
     Nil "a value was nil",
     Callee "another function was called",
@@ -100,7 +101,7 @@ pub struct Expected {
     pub tag: Tag,
 }
 
-/// A digest that changes when the interpreter learns something new about an instruction.
+/// A digest that changes when something new is learnt about an instruction.
 pub fn feedback_digest(proto: Gc<Proto>, pc: usize) -> u64 {
     let (instr, op) = (proto.instr(pc), proto.source.code[pc].op());
     let mut parts = vec![u64::from(instr.seen())];
@@ -133,6 +134,13 @@ pub fn feedback_digest(proto: Gc<Proto>, pc: usize) -> u64 {
         }));
     }
     parts.extend(instr.table_site().map(|_| 1));
+    // Several traces may fail on one assumption, which is one lesson.
+    parts.push(
+        crate::notes::of(proto)
+            .failures
+            .get(&(pc as u32))
+            .map_or(0, |&count| count.into()),
+    );
     parts.extend(proto.sites.operator(pc).map(|site| {
         u64::from(site.tags[0]) << 17
             | u64::from(site.tags[1]) << 1

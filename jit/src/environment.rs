@@ -4,10 +4,11 @@ use std::cell::UnsafeCell;
 
 use grua_runtime::heap::{Gc, OutOfMemory};
 use grua_runtime::native_code::layout::{Addresses, TABLE_SHAPE};
-use grua_runtime::object::Str;
+use grua_runtime::object::{Shape, Str};
 use grua_runtime::value::Tag;
 use grua_runtime::vm::Vm;
 
+use crate::lower::Target;
 use crate::tuning::{EAGER_FREQUENT_CALLS, FREQUENT_CALLS};
 use crate::{Mode, Options};
 
@@ -19,7 +20,7 @@ pub const SPILL_WORDS: usize = 1024;
 #[repr(C, align(16))]
 struct Memory {
     scratch: [u64; 2 * SCRATCH_SLOTS],
-    zeros: [u64; 16],
+    zeros: [u64; size_of::<Shape>().div_ceil(16) * 2],
     /// A table with no metatable, whose shape is `zeros`. As a string it is short, and as a
     /// function it has no key, so it can stand in for an object that a value may not be.
     plain_table: [u64; 6],
@@ -31,6 +32,7 @@ pub struct Environment {
     pub addresses: Addresses,
     /// Whether the processor can round a float to a whole one.
     pub has_rounding: bool,
+    pub has_fused_multiply: bool,
     /// Whether a report is being kept.
     pub explains_exits: bool,
     /// How many calls from one site first have a trace promoted.
@@ -49,7 +51,7 @@ macro_rules! addresses {
 }
 
 impl Environment {
-    pub fn new(vm: &mut Vm, has_rounding: bool, options: &Options) -> Result<Self, OutOfMemory> {
+    pub fn new(vm: &mut Vm, target: &Target, options: &Options) -> Result<Self, OutOfMemory> {
         let type_names = Tag::ALL
             .iter()
             .map(|tag| vm.heap.new_permanent_string(tag.name().as_bytes()))
@@ -63,7 +65,8 @@ impl Environment {
         };
         let mut environment = Environment {
             addresses: Addresses::of(vm),
-            has_rounding,
+            has_rounding: target.has_rounding(),
+            has_fused_multiply: target.has_fused_multiply(),
             explains_exits: options.report,
             frequent_calls: if options.mode == Mode::Eager {
                 EAGER_FREQUENT_CALLS

@@ -15,6 +15,7 @@ use grua_runtime::vm::{Throw, Vm};
 use crate::cause::{Cause, Reason};
 use crate::ir::{Graph, Op, Snapshot, Val};
 use crate::manager::Jit;
+use crate::tuning::TOLERATED_RETYPES;
 
 #[derive(Clone, Copy)]
 enum Source {
@@ -111,6 +112,15 @@ pub struct ExitPoint {
     pub count: Cell<u64>,
     /// The type that was first found in place of the cause's expected one.
     pub found: Cell<Option<Tag>>,
+}
+
+impl ExitPoint {
+    /// Whether the exit has shown that the trace is out of date.
+    pub fn has_failed(&self) -> bool {
+        // That happens once to an array, and a routine for it would keep all checks inside the loop.
+        self.cause.reason.is_failure()
+            && (self.cause.reason != Reason::Retype || self.count.get() > TOLERATED_RETYPES)
+    }
 }
 
 /// The exits of a trace. Its code has the address of this.
@@ -218,7 +228,7 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
         upvalues
             .into_iter()
             .for_each(|(upvalue, slot)| vm.open_upvalue(Gc::from_address(upvalue.address()), slot));
-        if point.cause.reason.is_failure() && is_whole {
+        if point.has_failed() && is_whole {
             if point.count.get() == 1 && point.cause.expected.is_some() {
                 point.found.set(crate::report::type_found(vm, point.cause));
             }

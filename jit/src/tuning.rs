@@ -8,6 +8,8 @@ pub const HOT_LOOP: u32 = 3;
 pub const HOT_FUNCTION: u32 = 6;
 /// How many exits make a first trace be compiled again. Each later one needs half as many more.
 pub const HOT_EXITS: u32 = 16;
+/// How many arrays a store may give a second type, each by an exit, before that counts as failing.
+pub const TOLERATED_RETYPES: u64 = 2000;
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
 pub const GENERIC_AFTER: u8 = 2;
 

@@ -52,6 +52,8 @@ pub enum Op {
     FloatSub,
     FloatMul,
     FloatDiv,
+    /// `a * b + c`, rounded once. Lua's own arithmetic is never turned into this.
+    MultiplyAdd,
     FloatNegate,
     FloatAbs,
     Sqrt,
@@ -92,7 +94,8 @@ pub enum Op {
     /// Exits unless the condition holds.
     Guard(Exit),
     /// Answers signals, which may run the collector or exit. If set, it also spends a little of the
-    /// collector's budget, in place of allocations that were sunk.
+    /// collector's budget, in place of allocations that were sunk. If it is given a loop's counter,
+    /// it looks only now and then.
     Poll(Exit, bool),
     /// Checks signals and both stacks, and fills in this many parameters. It takes the base and the
     /// number of arguments, and yields the base. If set, there must be room to move the frame up.
@@ -124,8 +127,8 @@ impl Op {
         Some(match self {
             Add | Sub | Mul | And | Or | Xor | ShiftLeft | ShiftRight | ShiftSigned | Rotate
             | MulHigh | Divide | Remainder | ToWord | AsWord | FromCondition | Select => Type::Word,
-            FloatAdd | FloatSub | FloatMul | FloatDiv | FloatNegate | FloatAbs | Sqrt | Floor
-            | Ceil | ToFloat | AsFloat => Type::Float,
+            FloatAdd | FloatSub | FloatMul | FloatDiv | MultiplyAdd | FloatNegate | FloatAbs
+            | Sqrt | Floor | Ceil | ToFloat | AsFloat => Type::Float,
             Equal | Less | Below | FloatEqual | FloatLess | FloatLessEqual | Not | Both => {
                 Type::Condition
             }

@@ -40,6 +40,20 @@ macro_rules! routines {
     (@clobbers $groups:ident) => { $groups };
 }
 
+impl Routine {
+    /// Whether it takes a short time, whatever its operands are.
+    pub fn is_brief(self) -> bool {
+        self.signature().is_pure
+            || matches!(
+                self,
+                Routine::FloatModOfBits
+                    | Routine::PowOfBits
+                    | Routine::Random
+                    | Routine::ByteString
+            )
+    }
+}
+
 const STACK_AND_UPVALUES: u32 = STACK | UPVALUES;
 
 routines! {
@@ -61,6 +75,8 @@ routines! {
     GetField = routines::get_field: state, [W, W], reads;
     Get = routines::get: state, [W, W], reads;
     RawGet = routines::raw_get, [W, W], reads;
+    RawGetInt = routines::raw_get_int, [W, W], reads;
+    RawGetString = routines::raw_get_string, [W, W], reads;
     Set = routines::set: state, [W], TABLES;
     RawSet = routines::raw_set: state, [W], TABLES;
     SetField = routines::set_field: state, [W], TABLES;
@@ -76,6 +92,8 @@ routines! {
     RawEqual = routines::raw_equal, [W], reads;
     CompareStrings = routines::compare_strings: state, [W], reads;
     CompareNumbers = routines::compare_numbers, [W], reads;
+    FloatModOfBits = routines::float_mod_of_bits, [W], reads;
+    PowOfBits = routines::pow_of_bits, [W], reads;
     Random = routines::random: state, [F], HIDDEN;
 
     IntFloorDiv = routines::int_floor_div, [W], pure;

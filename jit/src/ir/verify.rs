@@ -15,6 +15,7 @@ fn operand_types(op: Op) -> &'static [Type] {
         }
         FloatNegate | FloatAbs | Sqrt | Floor | Ceil | ToWord | AsWord => &[Type::Float],
         ToFloat | AsFloat => &[Type::Word],
+        MultiplyAdd => &[Type::Float; 3],
         FromCondition | Not | Select | Guard(_) => &[Type::Condition],
         Both => &[Type::Condition; 2],
         Barrier | Call => &[Type::Word; 3],

@@ -22,6 +22,8 @@ use crate::ir::{Exit, SnapshotId, Val};
 /// What a turn of a loop spends of the collector's budget, in place of sunk allocations.
 const PHANTOM_BYTES: i64 = 16;
 
+const TURNS_PER_POLL: i64 = 1024;
+
 pub struct ExitBlocks<'a> {
     table: &'a mut Exits,
     /// The block of each exit, if it has one.
@@ -116,7 +118,12 @@ impl Lowering<'_> {
         ]
     }
 
-    pub(super) fn poll(&mut self, exit: Exit, spends: bool) -> Option<clif::Value> {
+    pub(super) fn poll(
+        &mut self,
+        exit: Exit,
+        spends: bool,
+        counter: Option<Val>,
+    ) -> Option<clif::Value> {
         let (slow, done, number) = (
             self.new_block(true),
             self.new_block(false),
@@ -129,6 +136,11 @@ impl Lowering<'_> {
             self.b.ins().store(TRUSTED, left, address, 0);
             let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
             self.divert_if(is_spent, slow, &[]);
+        } else if let Some(counter) = counter {
+            let (look, counter) = (self.new_block(true), self.value(counter));
+            let turns = self.b.ins().band_imm_u(counter, TURNS_PER_POLL - 1);
+            self.b.ins().brif(turns, done, &[], look, &[]);
+            self.b.switch_to_block(look);
         }
         let word = self.signal_word();
         let is_raised = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, word, 0);

@@ -24,7 +24,7 @@ impl Lowering<'_> {
                 self.b.switch_to_block(targets[0]);
                 None
             }
-            Op::Poll(exit, spends) => self.poll(exit, spends),
+            Op::Poll(exit, spends) => self.poll(exit, spends, args.first().copied()),
             Op::Enter(parameters, is_vararg) => Some(self.enter(args, parameters, is_vararg)),
             Op::Call | Op::Routine(_) | Op::ColdRoutine(_) | Op::Numeric(_) => {
                 let results = self.call(node.op, node.ty, args);
@@ -36,6 +36,10 @@ impl Lowering<'_> {
             Op::FromCondition => {
                 let flag = self.flag(args[0], true);
                 Some(self.b.ins().uextend(I64, flag))
+            }
+            Op::MultiplyAdd => {
+                let [a, b, c] = [0, 1, 2].map(|index| self.value(args[index]));
+                Some(self.b.ins().fma(a, b, c))
             }
             Op::Select => {
                 let (then, otherwise, flag) = (

@@ -73,13 +73,22 @@ impl Target {
         })
     }
 
-    pub fn has_rounding(&self) -> bool {
+    /// Whether the processor has a feature that is optional on x86-64, and standard on aarch64.
+    fn has(&self, feature: &str) -> bool {
         self.isa.triple().architecture != target_lexicon::Architecture::X86_64
             || self
                 .isa
                 .isa_flags()
                 .iter()
-                .any(|flag| flag.name == "has_sse41" && flag.as_bool() == Some(true))
+                .any(|flag| flag.name == feature && flag.as_bool() == Some(true))
+    }
+
+    pub fn has_rounding(&self) -> bool {
+        self.has("has_sse41")
+    }
+
+    pub fn has_fused_multiply(&self) -> bool {
+        self.has("has_avx") && self.has("has_fma")
     }
 
     /// A trace takes the base and the number of arguments, and gives an outcome.

@@ -39,7 +39,7 @@ pub unsafe fn learn(exits: &Exits) {
     for cause in exits
         .points
         .iter()
-        .filter(|point| point.count.get() > 1)
+        .filter(|point| point.count.get() > 1 && point.has_failed())
         .map(|point| point.cause)
     {
         // SAFETY: the caller's promise.
@@ -52,8 +52,7 @@ pub unsafe fn learn(exits: &Exits) {
         let has_learnt = feedback_digest(proto, cause.place.pc as usize) != cause.feedback;
         if cause.reason == Reason::LoopType && cause.hoisted_from.is_none() {
             notes::of(proto).untyped_loops.insert(place.pc);
-        } else if cause.reason.is_failure()
-            && cause.reason != Reason::Entry
+        } else if cause.reason != Reason::Entry
             && !has_learnt
             && blamed.insert((place, cause.hoisted_from.is_some()))
         {

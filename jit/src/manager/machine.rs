@@ -24,7 +24,7 @@ impl Machine {
             Target::host(options.baseline_processor).ok()?,
             CodeMemory::default(),
         );
-        let environment = Environment::new(vm, target.has_rounding(), options).ok()?;
+        let environment = Environment::new(vm, &target, options).ok()?;
         let trampoline = memory
             .place(&target.isa, "trampoline", &target.trampoline().ok()?)
             .ok()?;

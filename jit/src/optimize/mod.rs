@@ -6,6 +6,7 @@
 
 mod bounds;
 mod builder;
+mod counted;
 mod dead_code;
 mod escape;
 mod fold;
@@ -33,6 +34,8 @@ pub fn optimize(mut graph: Graph, hoisted: Hoisted) -> Graph {
     if graph.blocks.iter().any(|block| block.heads.is_some()) {
         hoist::run(&mut graph, hoisted);
         check(&graph, "hoisting");
+        counted::run(&mut graph);
+        check(&graph, "using counters");
         graph = rebuild::run(&graph, &[]);
         check(&graph, "simplifying");
     }

@@ -281,7 +281,7 @@ impl Rebuilder<'_> {
                     self.exit(exit),
                     std::mem::take(&mut self.must_spend) || spends,
                 );
-                self.ir.effect(op, ty, &[])
+                self.ir.effect(op, ty, &args)
             }
             _ if op.pure_type().is_some() => self.ir.pure(op, &args),
             _ => self.ir.effect(op, ty, &args),

@@ -4,7 +4,7 @@ use grua_runtime::interpreter::seen;
 use grua_runtime::number::ArithOp;
 use grua_runtime::value::Tag;
 
-use super::merge::SOMETIMES;
+use super::merge::{SOMETIMES, USUALLY};
 use super::values::Value;
 use super::{Traced, Tracer};
 use crate::cause::Reason;
@@ -88,18 +88,28 @@ impl Tracer<'_> {
         } else if pairs & seen::INT_INT == 0 {
             self.guard_not(are_ints, Reason::Type)?;
         }
-        let [result] = self.fork(are_ints, SOMETIMES, |tracer, are_ints| {
+        let is_either = self.ir.known_truth(are_ints).is_none();
+        let [result, float] = self.fork(are_ints, SOMETIMES, |tracer, are_ints| {
             if are_ints {
                 let result = tracer.int_arithmetic(op, operands[0].bits, operands[1].bits)?;
-                return Ok([tracer.int(result)]);
+                let float = if is_either {
+                    tracer.ir.pure(Op::ToFloat, &[result])
+                } else {
+                    tracer.ir.float(0.0)
+                };
+                return Ok([tracer.int(result), tracer.float(float)]);
             }
             let (a, b) = (
                 tracer.number_as_float(operands[0])?,
                 tracer.number_as_float(operands[1])?,
             );
-            let result = tracer.float_arithmetic(op, a, b);
-            Ok([tracer.float(result)])
+            let result = tracer.float_arithmetic(op, a, b)?;
+            Ok([tracer.float(result); 2])
         })?;
+        if is_either {
+            let float = self.ir.pure(Op::AsFloat, &[float.bits]);
+            self.floats.insert(result, (float, self.ir.block()));
+        }
         Ok(Some(result))
     }
 
@@ -116,16 +126,27 @@ impl Tracer<'_> {
 
     /// Guards that a value is a number, and gives it as a float.
     pub(super) fn number_as_float(&mut self, value: Value) -> Traced<Val> {
-        self.guard_number(value)?;
-        let is_int = self.has_tag(value, Tag::Int);
-        let [float] = self.fork(is_int, SOMETIMES, |tracer, is_int| {
+        if let Some(&(float, block)) = self.floats.get(&value)
+            && self.ir.is_dominated_by(block)
+        {
+            return Ok(float);
+        }
+        let is_float = self.has_tag(value, Tag::Float);
+        let [float] = self.fork(is_float, USUALLY, |tracer, is_float| {
+            if !is_float {
+                tracer.guard_int(value)?;
+            }
             let float = tracer.ir.pure(
-                if is_int { Op::ToFloat } else { Op::AsFloat },
+                if is_float { Op::AsFloat } else { Op::ToFloat },
                 &[value.bits],
             );
             Ok([tracer.float(float)])
         })?;
-        Ok(self.ir.pure(Op::AsFloat, &[float.bits]))
+        let float = self.ir.pure(Op::AsFloat, &[float.bits]);
+        if self.known_tag(value).is_none() {
+            self.floats.insert(value, (float, self.ir.block()));
+        }
+        Ok(float)
     }
 
     /// Guards that a value is a number with an integer value, and gives that.
@@ -172,20 +193,20 @@ impl Tracer<'_> {
         }
     }
 
-    fn float_arithmetic(&mut self, op: ArithOp, a: Val, b: Val) -> Val {
-        match op {
+    fn float_arithmetic(&mut self, op: ArithOp, a: Val, b: Val) -> Traced<Val> {
+        Ok(match op {
             ArithOp::Add => self.ir.pure(Op::FloatAdd, &[a, b]),
             ArithOp::Sub => self.ir.pure(Op::FloatSub, &[a, b]),
             ArithOp::Mul => self.ir.pure(Op::FloatMul, &[a, b]),
             ArithOp::Div => self.ir.pure(Op::FloatDiv, &[a, b]),
-            ArithOp::Mod => self.routine(Routine::FloatMod, &[a, b]),
-            ArithOp::Pow => self.routine(Routine::Pow, &[a, b]),
+            ArithOp::Mod => self.float_modulo(a, b)?,
+            ArithOp::Pow => self.power(a, b)?,
             ArithOp::Unm => self.ir.pure(Op::FloatNegate, &[a]),
             _ => {
                 let quotient = self.ir.pure(Op::FloatDiv, &[a, b]);
                 self.round(quotient, false)
             }
-        }
+        })
     }
 
     fn int_arithmetic(&mut self, op: ArithOp, a: Val, b: Val) -> Traced<Val> {

@@ -3,13 +3,12 @@
 //! The *layout* of an array is its element tag and its first key in one word, so that one guard,
 //! which can leave a loop, says both.
 
-use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::seen;
 use grua_runtime::native_code::layout::{
     STRING_LENGTH, TABLE_ARRAY, TABLE_CAPACITY, TABLE_FLAGS, TABLE_LAYOUT, TABLE_LENGTH,
 };
+use grua_runtime::object::Event;
 use grua_runtime::object::table::{MIXED, flag};
-use grua_runtime::object::{Event, Str};
 use grua_runtime::value::Tag;
 
 use super::merge::{ALMOST_ALWAYS, SOMETIMES, USUALLY};
@@ -210,7 +209,7 @@ impl Tracer<'_> {
         let [value] = self.fork(is_hashed, SOMETIMES, |tracer, is_hashed_here| {
             let proof = Some(tracer.ir.pin());
             Ok([if is_hashed_here {
-                tracer.probe(Object { proof, ..table }, key, None)?
+                tracer.probe(Object { proof, ..table }, key)?
             } else {
                 tracer.nil()
             }])
@@ -231,14 +230,13 @@ impl Tracer<'_> {
         .map(drop)
     }
 
-    /// The raw value of a key that is equal only to itself, in a table that has a hash part.
-    pub(super) fn probe(
-        &mut self,
-        table: Object,
-        key: Value,
-        _name: Option<Gc<Str>>,
-    ) -> Traced<Value> {
-        let tag = self.routine(Routine::RawGet, &[table.address, key.tag, key.bits]);
+    /// `rawget`.
+    pub(super) fn probe(&mut self, table: Object, key: Value) -> Traced<Value> {
+        let tag = match self.known_tag(key) {
+            Some(Tag::Int) => self.routine(Routine::RawGetInt, &[table.address, key.bits]),
+            Some(Tag::Str) => self.routine(Routine::RawGetString, &[table.address, key.bits]),
+            _ => self.routine(Routine::RawGet, &[table.address, key.tag, key.bits]),
+        };
         Ok(Value {
             tag,
             bits: self.second(tag),
@@ -319,7 +317,7 @@ impl Tracer<'_> {
             return Ok(None);
         };
         let own = if self.known_tag(object) == Some(Tag::Table) {
-            self.probe(object.bits.into(), key, None)?
+            self.probe(object.bits.into(), key)?
         } else {
             self.nil()
         };
@@ -403,9 +401,7 @@ impl Tracer<'_> {
             let (index, is_inside) = self.locate(array, key);
             self.guard(is_inside, Reason::Bounds)?;
             self.guard(is_present, Reason::Nil)?;
-            return self.overwrite_element(array, index, value, layouts, &|tracer| {
-                tracer.leave(Reason::ArrayKind)
-            });
+            return self.overwrite_guarded(array, index, value, layouts);
         }
         // An array that may grow may also be empty, with no layout yet.
         let array = self.array_of(table, layouts, true)?;
@@ -465,8 +461,8 @@ impl Tracer<'_> {
             tracer.fork(has_holes, SOMETIMES, |tracer, has_holes| {
                 if has_holes {
                     tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-                    let nil = tracer.nil();
-                    tracer.write_element(array.table, index, nil, true);
+                    let (nil, mixed) = (tracer.nil(), tracer.ir.word(MIXED.into()));
+                    tracer.write_element(array.table, index, nil, mixed);
                     return Ok([]);
                 }
                 let (end, key) = (
@@ -489,6 +485,29 @@ impl Tracer<'_> {
         })
     }
 
+    /// Stores a value that is not `nil` below the length, and guards that the array takes it as it is.
+    fn overwrite_guarded(
+        &mut self,
+        array: Array,
+        index: Val,
+        value: Value,
+        layouts: Layouts,
+    ) -> Traced {
+        let suits = self.ir.pure(Op::Equal, &[array.element, value.tag]);
+        let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
+        if !layouts.has_mixed() || self.ir.known_truth(is_mixed) == Some(false) {
+            self.guard(suits, Reason::ArrayKind)?;
+            self.write_element(array.table, index, value, value.tag);
+            return Ok(());
+        }
+        let neither = [suits, is_mixed].map(|condition| self.ir.not(condition));
+        let needs_tags = self.ir.pure(Op::Both, &neither);
+        self.guard_not(needs_tags, Reason::Retype)?;
+        self.guard_no_metamethod(array.table, Event::NewIndex)?;
+        self.write_element(array.table, index, value, array.element);
+        Ok(())
+    }
+
     /// Stores a value that is not `nil` below the length, if the array can take it as it is.
     fn overwrite_element(
         &mut self,
@@ -506,19 +525,14 @@ impl Tracer<'_> {
         self.fork(is_mixed, SOMETIMES, |tracer, is_mixed| {
             if is_mixed {
                 tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-                tracer.write_element(array.table, index, value, true);
+                let mixed = tracer.ir.word(MIXED.into());
+                tracer.write_element(array.table, index, value, mixed);
                 return Ok([]);
             }
             let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
-            let is_only_way = tracer.instr().seen() & (seen::MISS | seen::APPEND) == 0
-                && tracer.failures() == 0
-                && tracer.instruction().op() != grua_runtime::bytecode::OpCode::Call;
-            if is_only_way {
-                tracer.guard(suits, Reason::ArrayKind)?;
-            }
             tracer.fork(suits, ALMOST_ALWAYS, |tracer, suits| {
                 if suits {
-                    tracer.write_element(array.table, index, value, false);
+                    tracer.write_element(array.table, index, value, value.tag);
                     Ok([])
                 } else {
                     otherwise(tracer)
@@ -577,7 +591,12 @@ impl Tracer<'_> {
                     let layout = tracer.ir.pure(Op::Or, &[first, value.tag]);
                     tracer.store(array.table.address, LAYOUT, layout);
                 }
-                tracer.write_element(array.table, index, value, case == 1);
+                let element = if case == 1 {
+                    tracer.ir.word(MIXED.into())
+                } else {
+                    value.tag
+                };
+                tracer.write_element(array.table, index, value, element);
                 let length = tracer.ir.with_word(Op::Add, index, 1);
                 tracer.store(array.table.address, LENGTH, length);
                 Ok([])
@@ -598,20 +617,11 @@ impl Tracer<'_> {
         })
     }
 
-    pub(super) fn write_element(
-        &mut self,
-        table: Object,
-        index: Val,
-        value: Value,
-        is_mixed: bool,
-    ) {
+    /// `element` is the array's element tag. Where it may be `MIXED`, the value's own is written too,
+    /// for which there is always room.
+    fn write_element(&mut self, table: Object, index: Val, value: Value, element: Val) {
         let payloads = self.load(table, ARRAY);
-        let element = if is_mixed {
-            self.ir.word(MIXED.into())
-        } else {
-            value.tag
-        };
-        if is_mixed {
+        if element != value.tag {
             let tags = self.tags_of(table);
             self.store_at(ELEMENT_TAG, tags, index, value.tag);
         }

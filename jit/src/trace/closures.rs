@@ -125,7 +125,9 @@ impl Tracer<'_> {
             self.guard_equal(value.tag, constant.tag, Reason::Upvalue)?;
             self.guard_equal(value.bits, constant.bits, Reason::Upvalue)?;
             return Ok(constant);
-        } else if let Some(sample) = sample.filter(|sample| sample.as_number().is_some()) {
+        } else if let Some(sample) =
+            sample.filter(|sample| sample.as_number().is_some() && !variable.is_mutable)
+        {
             self.guard_tag(value, sample.tag())?;
         }
         Ok(value)

@@ -9,6 +9,7 @@ use grua_runtime::object::table::flag;
 use grua_runtime::object::{Event, Shape, ShapeKind, Str, Table};
 use grua_runtime::value::{Tag, Value as LuaValue};
 
+use super::common_slots::common_slot;
 use super::merge::{ALMOST_ALWAYS, SOMETIMES};
 use super::metamethods::SHAPE;
 use super::values::{Object, Value};
@@ -20,10 +21,10 @@ pub(super) const SLOTS: Access = Access::new(Class::Slots, 8, TABLE_SLOTS);
 pub(super) const SLOT_CAPACITY: Access = Access::new(Class::SlotCapacity, 2, TABLE_SLOT_CAPACITY);
 
 /// The cases of a site that are about receivers of one type and shape.
-struct Receiver {
+pub(super) struct Receiver {
     tag: Tag,
-    shape: Option<Gc<Shape>>,
-    cases: Vec<Case>,
+    pub shape: Option<Gc<Shape>>,
+    pub cases: Vec<Case>,
 }
 
 type Accessor<'a, Tracer, const N: usize> =
@@ -184,8 +185,21 @@ impl Tracer<'_> {
             return self.leave(Reason::NewPath);
         }
         let Some(receivers) = receivers.filter(|_| self.failures() == 0) else {
-            return self.look_up(object, name).map(Some);
+            let value =
+                self.try_latest_slot(object, name, None, &|tracer| tracer.search(object, name))?;
+            return self
+                .speculate(value, self.expected_tags())
+                .map(|()| Some(value));
         };
+        if let Some(slot) = common_slot(&receivers, name) {
+            let (table, proof) = self.guard_slot(object, name, slot, false)?;
+            let slots = Object {
+                address: self.slots_of(table),
+                proof: Some(proof),
+            };
+            let value = self.load_field(slots, name, slot, self.expected_tags())?;
+            return self.guard_present(value).map(|()| Some(value));
+        }
         let [value] =
             self.by_receiver(object, &receivers, &mut |tracer, receiver, found, proof| {
                 tracer
@@ -215,9 +229,13 @@ impl Tracer<'_> {
     }
 
     /// `object[name]` by the runtime's search.
-    fn look_up(&mut self, object: Value, name: Gc<Str>) -> Traced<Value> {
+    fn search(&mut self, object: Value, name: Gc<Str>) -> Traced<Value> {
         let name = self.constant(name).bits;
-        let value = self.value_routine(Routine::GetField, &[object.tag, object.bits, name])?;
+        self.value_routine(Routine::GetField, &[object.tag, object.bits, name])
+    }
+
+    fn look_up(&mut self, object: Value, name: Gc<Str>) -> Traced<Value> {
+        let value = self.search(object, name)?;
         self.speculate(value, self.expected_tags())?;
         Ok(value)
     }
@@ -248,7 +266,6 @@ impl Tracer<'_> {
                     proof,
                 },
                 key,
-                Some(name),
             )?;
             if missing.is_empty() {
                 self.speculate(value, self.expected_tags())?;
@@ -482,6 +499,18 @@ impl Tracer<'_> {
             );
         }
         match receivers.filter(|receivers| !receivers.is_empty()) {
+            Some(receivers)
+                if let Some(slot) = common_slot(&receivers, name).filter(|_| {
+                    receivers.iter().all(|receiver| {
+                        receiver
+                            .shape
+                            .is_some_and(|shape| shape.kind == ShapeKind::Shared)
+                    })
+                }) =>
+            {
+                let (table, proof) = self.guard_slot(object, name, slot, true)?;
+                self.overwrite(table, Some(proof), name, slot, value)?;
+            }
             Some(receivers) => {
                 _ =
                     self.by_receiver(object, &receivers, &mut |tracer, receiver, table, proof| {
@@ -492,7 +521,9 @@ impl Tracer<'_> {
             }
             None => {
                 let table = self.guard_tag(object, Tag::Table)?;
-                self.set_by_routine(table, name, value)?;
+                self.try_latest_slot(object, name, Some(value), &|tracer| {
+                    tracer.set_by_routine(table, name, value).map(|()| value)
+                })?;
             }
         }
         Ok(true)
@@ -637,7 +668,7 @@ impl Tracer<'_> {
         Ok(())
     }
 
-    fn write_field(&mut self, table: Object, name: Gc<Str>, slot: usize, value: Value) {
+    pub(super) fn write_field(&mut self, table: Object, name: Gc<Str>, slot: usize, value: Value) {
         let slots = self.slots_of(table);
         self.store_slot(
             Class::Field(name.address()),

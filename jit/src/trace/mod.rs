@@ -13,10 +13,12 @@ mod arithmetic;
 mod arrays;
 mod calls;
 mod closures;
+mod common_slots;
 mod comparison;
 mod constructors;
 mod control;
 mod entry;
+mod exact_floats;
 mod fields;
 mod guards;
 mod inlining;
@@ -46,7 +48,7 @@ use rustc_hash::FxHashMap;
 
 use crate::cause::{Cause, Place};
 use crate::environment::Environment;
-use crate::ir::{Graph, Val};
+use crate::ir::{BlockId, Graph, Val};
 use crate::optimize::Builder;
 use crate::tuning::{MAX_ATTEMPTS, SHORT_OF_YIELD};
 use loops::{ActiveLoop, Hints};
@@ -102,6 +104,8 @@ struct Tracer<'a> {
     type_names: FxHashMap<Val, Val>,
     /// For a payload from an array, the proof of the array's layout.
     typed_by: FxHashMap<Val, Val>,
+    /// Numbers of either subtype as floats, and the block from which on each is at hand.
+    floats: FxHashMap<values::Value, (Val, BlockId)>,
     needs: Needs,
     hints: &'a mut Hints,
     trace: Trace,
@@ -161,6 +165,7 @@ pub fn trace(
             known: FxHashMap::default(),
             type_names: FxHashMap::default(),
             typed_by: FxHashMap::default(),
+            floats: FxHashMap::default(),
             needs: Needs::default(),
             hints: &mut hints,
             trace: Trace::default(),

@@ -9,7 +9,7 @@ use super::{Known, Tracer};
 use crate::ir::{Access, Class, Op, Routine, Type, Val};
 
 /// A tag and a payload, both words. Either may be a constant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Value {
     pub tag: Val,
     pub bits: Val,

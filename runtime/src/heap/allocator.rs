@@ -77,6 +77,31 @@ unsafe extern "C" fn system(
             libc::free(block);
             return ptr::null_mut();
         }
-        libc::realloc(block, size)
+        let block = libc::realloc(block, size);
+        if size >= HUGE_BLOCK && !block.is_null() {
+            ask_for_huge_pages(block, size);
+        }
+        block
     }
 }
+
+/// A block this large is worth huge pages, which spare it page faults and misses of the TLB.
+const HUGE_BLOCK: usize = 4 << 20;
+
+#[cfg(all(target_os = "linux", not(miri)))]
+fn ask_for_huge_pages(block: *mut c_void, size: usize) {
+    // SAFETY: the advice changes no memory. It covers whole pages, so that the block's mapping is
+    // not split, which would keep `realloc` from moving it.
+    unsafe {
+        let start =
+            block.map_addr(|address| address & !(libc::sysconf(libc::_SC_PAGESIZE) as usize - 1));
+        libc::madvise(
+            start,
+            size + (block.addr() - start.addr()) + size_of::<usize>(),
+            libc::MADV_HUGEPAGE,
+        );
+    }
+}
+
+#[cfg(not(all(target_os = "linux", not(miri))))]
+fn ask_for_huge_pages(_: *mut c_void, _: usize) {}

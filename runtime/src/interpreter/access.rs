@@ -362,7 +362,7 @@ pub(super) fn store_index(
     if !table.lacks_metamethod(Event::NewIndex) && table.raw_get(key).is_nil() {
         return false;
     }
-    let length = table.array_length();
+    let (length, kind) = (table.array_length(), array_kind_at(table, key));
     if table.raw_set(heap, key, value).is_err() {
         return false;
     }
@@ -372,8 +372,10 @@ pub(super) fn store_index(
             .is_some_and(|key| table.offset_of(key) == length);
     instr.note(if has_appended {
         array_kind(table) | seen::APPEND
+    } else if let Some(kind) = kind.filter(|_| !value.is_nil()) {
+        kind | array_kind(table)
     } else {
-        key_kind(key) | array_kind_at(table, key).unwrap_or(0)
+        key_kind(key) | array_kind_at(table, key).or(kind).unwrap_or(0)
     });
     true
 }

@@ -79,6 +79,11 @@ impl FieldSite {
         }
     }
 
+    /// The slot where the key was last found in the receiver itself.
+    pub fn latest_slot(&self) -> Option<usize> {
+        self.shape.get().map(|_| self.slot.get())
+    }
+
     /// The cases seen, unless there were too many.
     pub fn cases(&self) -> Option<Vec<Case>> {
         (!self.is_megamorphic.get()).then(|| self.cases.borrow().clone())

@@ -154,6 +154,21 @@ impl Vm {
         outcome
     }
 
+    /// Starts the current frame in its function's code, if that is not zero, without the interpreter.
+    #[inline(always)]
+    pub(crate) fn call_native_code(&mut self, code: usize) -> Result<Step, Throw> {
+        if code == 0 || self.is_hooked() {
+            return Ok(Step::Run);
+        }
+        // SAFETY: the code is installed for the function.
+        let outcome = unsafe { self.run_native_code(code, self.stack.base, self.top()) };
+        let Ok(count) = usize::try_from(outcome.status) else {
+            return self.backend.pending;
+        };
+        self.stack.top = outcome.slot.wrapping_add(count);
+        Ok(Step::Deliver(outcome.slot))
+    }
+
     pub(super) fn running_proto(&self) -> Gc<Proto> {
         self.callee()
             .as_closure()

@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use crate::heap::Header;
 use crate::heap::space::{CELL_SIZES, MAX_SMALL, Run, class_of};
-use crate::object::table::hash::{HashHeader, Node};
+
 use crate::object::{Closure, Native, Proto, Shape, Str, Table, Upvalue, Userdata};
 use crate::value::Slot;
 use crate::vm::Vm;
@@ -32,7 +32,6 @@ offsets! {
     TABLE_CAPACITY = Table, capacity;
     SHAPE_EVENTS = Shape, events;
     SHAPE_COUNT = Shape, count;
-    STRING_HASH = Str, hash;
     STRING_LENGTH = Str, length;
     CLOSURE_UPVALUE_COUNT = Closure, upvalue_count;
     FUNCTION_KEY = Closure, proto;
@@ -41,15 +40,11 @@ offsets! {
     PROTO_ENTRY = Proto, entry;
     RUN_CURSOR = Run, cursor;
     RUN_LIMIT = Run, limit;
-    NODE_KEY_TAG = Slot, spare8;
-    NODE_NEXT = Slot, spare32;
-    NODE_KEY_BITS = Node, key_bits;
+    SHAPE_LEADING_KEYS = Shape, leading_keys;
 }
 
-/// From the first node of a hash part.
-pub const HASH_MASK: i32 = offset_of!(HashHeader, mask) as i32 - size_of::<HashHeader>() as i32;
 pub const SLOT_SIZE: i32 = size_of::<Slot>() as i32;
-pub const NODE_SIZE: i32 = size_of::<Node>() as i32;
+
 pub const TABLE_SIZE: i32 = size_of::<Table>() as i32;
 pub const UPVALUE_SIZE: i32 = size_of::<Upvalue>() as i32;
 pub const STRING_BYTES: i32 = size_of::<Str>() as i32;

@@ -89,7 +89,20 @@ pub extern "C" fn get_field(vm: &mut Vm, object: Parts, key: Gc<Str>) -> Parts {
 }
 
 /// `table[key]`.
-pub extern "C" fn get(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
+pub extern "C" fn get(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
+    match table
+        .keyed_slot(key.value())
+        .map(|slot| slot.map_or(Value::NIL, Slot::get))
+    {
+        Some(value) if !value.is_nil() || table.lacks_metamethod(Event::Index) => {
+            parts(Some(value))
+        }
+        _ => get_inherited(vm, table, key),
+    }
+}
+
+#[inline(never)]
+extern "C" fn get_inherited(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
     for _ in 0..32 {
         let value = table.raw_get(key.value());
         let class = if value.is_nil() {
@@ -105,8 +118,26 @@ pub extern "C" fn get(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
     parts(None)
 }
 
+#[inline(never)]
 pub extern "C" fn raw_get(table: Gc<Table>, key: Parts) -> Parts {
     parts(Some(table.raw_get(key.value())))
+}
+
+pub extern "C" fn raw_get_int(table: Gc<Table>, key: i64) -> Parts {
+    parts(Some(match table.element_index(key) {
+        Some(index) => table.element_at(index),
+        None => table
+            .keyed_slot(key.into())
+            .flatten()
+            .map_or(Value::NIL, Slot::get),
+    }))
+}
+
+pub extern "C" fn raw_get_string(table: Gc<Table>, key: Gc<Str>) -> Parts {
+    match table.keyed_slot(key.into()) {
+        Some(slot) => parts(Some(slot.map_or(Value::NIL, Slot::get))),
+        None => raw_get(table, parts(Some(key.into()))),
+    }
 }
 
 /// Whether a store to a field of a watched table is sure to invalidate nothing.
@@ -126,6 +157,18 @@ fn is_raw_store(vm: &Vm, table: Gc<Table>, key: Value) -> bool {
 
 /// `table[key] = value`.
 pub extern "C" fn set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
+    match table.keyed_slot(key.value()).flatten() {
+        Some(slot) if !slot.is_nil() && !table.has(flag::WATCHED) => {
+            slot.set(value.value());
+            vm.heap.barrier(table, value.value());
+            1
+        }
+        _ => set_absent(vm, table, key, value),
+    }
+}
+
+#[inline(never)]
+extern "C" fn set_absent(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
     if is_raw_store(vm, table, key.value()) {
         raw_set(vm, table, key, value)
     } else {
@@ -295,6 +338,8 @@ macro_rules! float_routines {
 float_routines! {
     float_mod(a: f64, b: f64) -> f64 = number::float_mod(a, b);
     pow(a: f64, b: f64) -> f64 = number::float_pow(a, b);
+    float_mod_of_bits(a: u64, b: u64) -> u64 = float_mod(f64::from_bits(a), f64::from_bits(b)).to_bits();
+    pow_of_bits(a: u64, b: u64) -> u64 = pow(f64::from_bits(a), f64::from_bits(b)).to_bits();
     fmod(a: f64, b: f64) -> f64 = a % b;
     atan2(y: f64, x: f64) -> f64 = y.atan2(x);
     ldexp(x: f64, exponent: i64) -> f64 = number::join_exponent(x, exponent);

@@ -47,6 +47,8 @@ pub struct Shape {
     /// The slot of `__index`, if it is a key.
     pub(crate) index_slot: Cell<u32>,
     searches: Cell<u8>,
+    /// The keys of the first slots, so that native code can ask about a slot whatever the shape is.
+    pub(crate) leading_keys: [Cell<Option<Gc<Str>>>; Shape::LEADING_KEYS],
     /// Keys by hash, with linear probing. At most half full.
     index: UnsafeCell<Vec<Entry>>,
     keys: UnsafeCell<Vec<Gc<Str>>>,
@@ -58,6 +60,8 @@ pub struct Shape {
 }
 
 impl Shape {
+    pub const LEADING_KEYS: usize = 12;
+
     #[inline(always)]
     pub fn count(&self) -> usize {
         self.count.get() as usize
@@ -143,6 +147,9 @@ impl Shape {
         heap.charge(BYTES_PER_KEY)?;
         self.charged.set(self.charged.get() + BYTES_PER_KEY);
         keys.push(key);
+        self.leading_keys
+            .get(slot)
+            .inspect(|leading| leading.set(Some(key)));
         heap.mark(key.erase());
         self.count.set(slot as u32 + 1);
         self.events.set(self.events.get() | key.event_bit());
@@ -221,6 +228,7 @@ impl Heap {
             mask: Cell::new(0),
             index_slot: Cell::new(model.map_or(0, |model| model.index_slot.get())),
             searches: Cell::new(0),
+            leading_keys: std::array::from_fn(|slot| Cell::new(model_keys.get(slot).copied())),
             index: UnsafeCell::default(),
             keys: UnsafeCell::new(keys),
             parent: model.filter(|_| kind == ShapeKind::Shared),

@@ -70,7 +70,7 @@ impl Vm {
             View::Closure(closure) => {
                 (self.stack.base, self.stack.pc) =
                     (function.wrapping_add(1), closure.proto.enter.get());
-                Ok(Step::Run)
+                self.call_native_code(closure.proto.entry.get())
             }
             View::Native(native) => {
                 self.stack.base = function.wrapping_add(1);

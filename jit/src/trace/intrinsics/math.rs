@@ -64,14 +64,11 @@ impl Tracer<'_> {
             }
             (MathPow | MathAtan, &[x, y, ..]) => {
                 let args = [self.number_as_float(x)?, self.number_as_float(y)?];
-                self.routine(
-                    if intrinsic == MathPow {
-                        Routine::Pow
-                    } else {
-                        Routine::Atan2
-                    },
-                    &args,
-                )
+                if intrinsic == MathPow {
+                    self.power(args[0], args[1])?
+                } else {
+                    self.routine(Routine::Atan2, &args)
+                }
             }
             (MathLog, &[x, base, ..]) => {
                 let (x, base) = (self.number_as_float(x)?, self.number_as_float(base)?);

@@ -11,6 +11,8 @@ use crate::object::Event;
 use crate::value::{Tag, Value};
 
 pub(super) const MIN_CAPACITY: usize = 4;
+/// An array this long takes little more than the smallest hash parts, however empty it is.
+const SMALL_KEYS: usize = 16;
 pub(super) const MAX_CAPACITY: usize = 1 << 31;
 
 impl Gc<Table> {
@@ -168,7 +170,7 @@ impl Gc<Table> {
 
     fn is_worth_growing_to(self, index: usize) -> bool {
         let length = self.array_length();
-        index < MIN_CAPACITY
+        index < SMALL_KEYS
             || index <= length + length / 2 && index < MAX_CAPACITY && !self.has(flag::HOLES)
     }
 

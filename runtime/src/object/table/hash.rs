@@ -175,6 +175,12 @@ impl HashPart {
         self.search(hash, |node| node.holds(key))
     }
 
+    /// Finds a key that is neither a string nor `nil`.
+    #[inline(always)]
+    pub(super) fn find_plain<'a>(self, key: Value) -> Option<&'a Node> {
+        self.find_exact(key, hash_payload(key.bits()))
+    }
+
     #[inline]
     pub(super) fn find<'a>(self, key: Value) -> Option<&'a Node> {
         match key.as_str() {

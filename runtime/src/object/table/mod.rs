@@ -216,6 +216,22 @@ impl Gc<Table> {
         }
     }
 
+    /// The slot of a key, if it has one, where a search that calls nothing can tell: not for a long
+    /// string, a float, or a key of the array.
+    #[inline(always)]
+    pub(crate) fn keyed_slot<'a>(self, key: Value) -> Option<Option<&'a Slot>> {
+        match key.view() {
+            View::Str(key) => key.is_short().then(|| self.short_slot(key)),
+            View::Int(key) if self.element_index(key).is_some() => None,
+            View::Float(_) | View::Nil => None,
+            _ => Some(
+                self.hash_part()
+                    .and_then(|hash| hash.find_plain(key))
+                    .map(|node| &node.value),
+            ),
+        }
+    }
+
     fn get_hashed(self, key: Value) -> Value {
         self.hash_part()
             .and_then(|hash| hash.find(key))

@@ -1,0 +1,103 @@
+//! What a loop's counter allows once its invariants have been hoisted: polling less often, and
+//! handing an element from the iteration that stores it to the next, which loads it.
+
+use super::hoist::is_invariant;
+use crate::ir::{BlockId, Class, Graph, Induction, Op, Terminator, Type, Val};
+
+pub fn run(graph: &mut Graph) {
+    for header in graph.block_ids() {
+        let Some(induction) = graph[header]
+            .heads
+            .and_then(|description| description.induction)
+        else {
+            continue;
+        };
+        let blocks = graph.loop_blocks(header);
+        let nodes: Vec<_> = blocks
+            .iter()
+            .flat_map(|&block| graph[block].nodes.clone())
+            .collect();
+        let is_innermost = blocks[1..]
+            .iter()
+            .all(|&block| graph[block].heads.is_none());
+        if is_innermost && !graph.latches(header).is_empty() {
+            thin_polls(graph, &nodes, induction);
+            carry_element(graph, header, &nodes, induction);
+        }
+    }
+}
+
+/// An odd step takes the counter's low bits through all their values.
+fn thin_polls(graph: &mut Graph, nodes: &[Val], induction: Induction) {
+    let is_brief = |&value: &Val| match graph[value].op {
+        Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
+        op => !matches!(op, Op::Call | Op::Numeric(_)),
+    };
+    if induction.step % 2 != 0 && nodes.iter().all(is_brief) {
+        for &value in nodes {
+            if let Op::Poll(..) = graph[value].op {
+                graph[value].args = [induction.index].into_iter().collect();
+            }
+        }
+    }
+}
+
+fn carry_element(
+    graph: &mut Graph,
+    header: BlockId,
+    nodes: &[Val],
+    induction: Induction,
+) -> Option<()> {
+    let is_element = |op| matches!(op, Op::Store(access) if matches!(access.class, Class::Element(_)) && access.width == 8);
+    let mut stores = nodes
+        .iter()
+        .map(|&value| graph[value])
+        .filter(|node| is_element(node.op) || node.op.clobbers() != 0);
+    let store = stores.next().filter(|_| stores.next().is_none())?;
+    let (Op::Store(stored), &[base, index, value]) = (store.op, &*store.args) else {
+        return None;
+    };
+    let is_certain = graph
+        .latches(header)
+        .iter()
+        .all(|&latch| graph.dominates(store.block, latch));
+    if index != induction.index || !is_invariant(graph, header, base) || !is_certain {
+        return None;
+    }
+    let load = *nodes.iter().find(|&&load| {
+        let node = &graph[load];
+        matches!(node.op, Op::Load(loaded) if (loaded.class, loaded.width) == (stored.class, 8)
+            && induction.step.checked_mul(8) == Some(i64::from(stored.offset - loaded.offset)))
+            && node.args[..2] == [base, index]
+            && node.args[2..]
+                .iter()
+                .all(|&proof| is_invariant(graph, header, proof))
+    })?;
+
+    let (before, ty, mut first) = (graph[header].predecessors[0], graph[value].ty, graph[load]);
+    let column = graph[header]
+        .params
+        .iter()
+        .position(|&param| param == index)?;
+    first.args[1] = graph[before].end.operands()[column];
+    let mut initial = graph.add(first.op, Type::Word, &first.args, before);
+    graph[before].nodes.push(initial);
+    if ty == Type::Float {
+        initial = graph.add(Op::AsFloat, ty, &[initial], before);
+        graph[before].nodes.push(initial);
+    }
+    let carried = graph.add(Op::Param, ty, &[], header);
+    graph[header].params.push(carried);
+    for from in graph[header].predecessors.clone() {
+        if let Terminator::Jump(_, args) = &mut graph[from].end {
+            args.push(if from == before { initial } else { value });
+        }
+    }
+    let (op, args) = if ty == Type::Float {
+        (Op::AsWord, vec![carried])
+    } else {
+        (Op::Add, vec![carried, Val::default()])
+    };
+    (graph[load].op, graph[load].args) = (op, args.into_iter().collect());
+    Some(())
+}
