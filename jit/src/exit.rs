@@ -128,6 +128,8 @@ pub struct Exits {
     pub trace: TraceId,
     /// The address of the buffer.
     pub spill: usize,
+    /// How many slots the trace needs, from its base on.
+    pub frame_slots: usize,
     pub recipes: Vec<Recipe>,
     pub points: Vec<ExitPoint>,
     /// How many more failures are to pass before the manager hears of them.
@@ -240,6 +242,11 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
         if point.cause.reason == Reason::FrequentCall && is_whole {
             Jit::of(vm, |jit, vm| jit.promote(vm, exits, base));
         }
+        // The interpreter needs less of the stack than a loop's trace does, and may never grow it.
+        let base = match point.cause.reason {
+            Reason::Memory => vm.try_reserve_from(base, exits.frame_slots),
+            _ => base,
+        };
         // A poll that exits may have found that no native frame can go on.
         let epoch = if point.cause.reason == Reason::Signal {
             epoch.wrapping_sub(1)

@@ -86,6 +86,7 @@ impl Job {
         let mut exits = Box::new(Exits {
             trace: self.id,
             spill: self.spill,
+            frame_slots: graph.frame_slots as usize,
             recipes: Vec::new(),
             points: Vec::new(),
             patience: Cell::new(0),

@@ -88,6 +88,13 @@ impl Vm {
         }
     }
 
+    /// Makes room for `count` slots from `slot` on, if it can, and gives where that slot then is.
+    pub fn try_reserve_from(&mut self, slot: *mut Slot, count: usize) -> *mut Slot {
+        let offset = self.stack.offset(slot);
+        self.try_reserve((offset + count).saturating_sub(self.stack.offset(self.stack.top)));
+        self.stack.at(offset)
+    }
+
     /// Makes the Lua frame at `base` the current one.
     pub unsafe fn set_frame(&mut self, base: *mut Slot, pc: *const Instr, top: *mut Slot) {
         (self.stack.base, self.stack.pc, self.stack.top) = (base, pc, top);
