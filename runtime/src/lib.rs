@@ -5,6 +5,7 @@
 pub mod bytecode;
 pub mod compile;
 pub mod heap;
+mod hint;
 pub mod interpreter;
 pub mod native_code;
 pub mod number;

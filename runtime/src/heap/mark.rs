@@ -26,6 +26,15 @@ impl Heap {
         }
     }
 
+    /// Whether [`Heap::barrier`] would have anything to do.
+    #[inline(always)]
+    pub(crate) fn needs_barrier<T>(&self, owner: Gc<T>, value: Value) -> bool {
+        owner.erase().armed.get()
+            && value
+                .as_object()
+                .is_some_and(|child| !self.is_marked(child))
+    }
+
     /// The slow half of the barrier: an unmarked `child` is stored in an armed `owner`.
     ///
     /// Remembering the owner lets the child die young if it is overwritten. A large table is not

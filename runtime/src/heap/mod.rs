@@ -226,15 +226,26 @@ impl Heap {
         if size > MAX_SMALL {
             return self.allocate_large(size);
         }
-        let class = class_of(size);
-        if self.space.runs[class].cursor == self.space.runs[class].limit {
-            self.refill(class)?;
+        loop {
+            match self.try_allocate(size) {
+                Some(cell) => return Ok(cell),
+                None => self.refill(class_of(size))?,
+            }
         }
-        let run = &mut self.space.runs[class];
+    }
+
+    /// As [`Heap::allocate`], if a current run has a cell of that size.
+    #[inline(always)]
+    pub(crate) fn try_allocate(&mut self, size: usize) -> Option<NonNull<u8>> {
+        let class = (size <= MAX_SMALL).then(|| class_of(size))?;
+        let run = self.space.runs.get_mut(class)?;
         let cell = run.cursor;
+        if cell == run.limit {
+            return None;
+        }
         run.cursor += usize::from(CELL_SIZES[class]);
         // SAFETY: a run that is not empty lies in a page.
-        Ok(unsafe { NonNull::new_unchecked(cell as *mut u8) })
+        Some(unsafe { NonNull::new_unchecked(cell as *mut u8) })
     }
 
     /// Moves `object` into the heap, with `tail` uninitialised bytes after it.

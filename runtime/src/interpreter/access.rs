@@ -17,7 +17,7 @@ pub(super) fn array_kind(table: Gc<Table>) -> u32 {
 }
 
 #[inline(always)]
-fn key_kind(key: Value) -> u32 {
+pub(super) fn key_kind(key: Value) -> u32 {
     match key.tag() {
         Tag::Int => seen::MISS,
         Tag::Str => seen::STRING_KEY,
@@ -62,12 +62,9 @@ impl Heap {
 }
 
 impl FieldSite {
-    /// The value that a table which lacks the key inherits from the cached class.
+    /// The value that a receiver with this metatable inherits from the cached class.
     #[inline(always)]
-    pub(super) fn cached_method(&self, table: Gc<Table>) -> Option<Value> {
-        let metatable = table
-            .metatable()
-            .filter(|_| self.lacking.get() == Some(table.shape()))?;
+    pub(super) fn cached_method(&self, metatable: Gc<Table>) -> Option<Value> {
         let shape = metatable.shape();
         if self.metatable.get().is_some_and(|only| only != metatable)
             || shape.events.get() & Event::Index.bit() == 0
@@ -87,62 +84,61 @@ impl FieldSite {
     }
 }
 
-/// A load that the site's cache has missed. If it is like a case that is known, or too many are,
-/// there is nothing to note, and the cache stays as it is.
-#[inline(never)]
-pub(super) fn load_field(
-    vm: &mut Vm,
-    instr: &Instr,
-    site: &FieldSite,
-    receiver: Value,
-) -> Option<Value> {
-    let (tag, shape) = (receiver.tag(), receiver.as_table().map(Gc::shape));
+/// A load that the site's cache has missed, if it is like a case that is known, or too many are.
+/// Then there is nothing to note, and the cache stays as it is.
+#[inline(always)]
+pub(super) fn load_known_field(vm: &Vm, site: &FieldSite, receiver: Value) -> Option<Value> {
+    let table = receiver.as_table();
     if site.is_megamorphic.get() {
-        return vm.heap.inherited(
-            if shape.is_some() {
-                receiver
-            } else {
-                vm.heap.index_handler(vm.metatable(receiver)?)
-            },
-            site.key,
-        );
+        let start = match table {
+            Some(_) => receiver,
+            None => vm.heap.index_handler(vm.metatable(receiver)?),
+        };
+        return vm.heap.inherited(start, site.key);
     }
-    for case in site
-        .cases
-        .borrow()
-        .iter()
-        .filter(|case| case.shape == shape && case.tag == tag)
-    {
-        let own = match (receiver.as_table(), case.slot) {
+    let (tag, shape) = (receiver.tag(), table.map(Gc::shape));
+    // SAFETY: nothing changes the cases meanwhile.
+    let cases = unsafe { site.cases.try_borrow_unguarded() }.ok()?;
+    for case in cases {
+        if case.shape != shape || case.tag != tag {
+            continue;
+        }
+        let own = match (table, case.slot) {
             (Some(table), Some(slot)) => table.field(slot as usize).get(),
             (Some(table), None) if table.shape().kind != ShapeKind::Shared => {
                 table.get_short(site.key)
             }
             _ => Value::NIL,
         };
-        let metatable = || {
-            Some(vm.metatable(receiver))
-                .filter(|&metatable| case.metatable_varies || metatable == case.metatable)
-        };
-        let class = || {
-            metatable().map(|metatable| {
-                metatable.map_or(Value::NIL, |metatable| vm.heap.index_handler(metatable))
-            })
-        };
-        match case.outcome {
+        let expected = match case.outcome {
             Outcome::Own if !own.is_nil() => return Some(own),
-            Outcome::Absent if own.is_nil() && class() == Some(Value::NIL) => return Some(own),
-            Outcome::Delegated(known) if own.is_nil() && class() == Some(known) => {
-                return vm.heap.inherited(known, site.key);
-            }
-            _ => {}
+            Outcome::Absent if own.is_nil() => Value::NIL,
+            Outcome::Delegated(class) if own.is_nil() => class,
+            _ => continue,
+        };
+        let metatable = vm.metatable(receiver);
+        let class = match metatable {
+            Some(metatable) => vm.heap.index_handler(metatable),
+            None => Value::NIL,
+        };
+        if class == expected && (case.metatable_varies || metatable == case.metatable) {
+            return if class.is_nil() {
+                Some(class)
+            } else {
+                vm.heap.inherited(class, site.key)
+            };
         }
     }
-    load_and_note(vm, instr, site, receiver)
+    None
 }
 
 #[cold]
-fn load_and_note(vm: &mut Vm, instr: &Instr, site: &FieldSite, receiver: Value) -> Option<Value> {
+pub(super) fn load_and_note(
+    vm: &mut Vm,
+    instr: &Instr,
+    site: &FieldSite,
+    receiver: Value,
+) -> Option<Value> {
     let (metatable, shape) = (vm.metatable(receiver), receiver.as_table().map(Gc::shape));
     let mut has_slot = false;
     if let Some(table) = receiver.as_table() {
@@ -179,17 +175,16 @@ fn load_and_note(vm: &mut Vm, instr: &Instr, site: &FieldSite, receiver: Value) 
         Outcome::Delegated(class),
         metatable,
     );
-    let table = class.as_table()?;
-    if let Some(slot) = table
-        .shape()
-        .find(site.key)
-        .filter(|_| !has_slot && shape.is_some_and(|shape| shape.kind == ShapeKind::Shared))
-    {
+    let (table, is_string) = (class.as_table()?, receiver.tag() == Tag::Str);
+    if let Some(slot) = table.shape().find(site.key).filter(|_| {
+        is_string || !has_slot && shape.is_some_and(|shape| shape.kind == ShapeKind::Shared)
+    }) {
         shape
             .into_iter()
             .chain([table.shape()])
             .for_each(|shape| vm.heap.mark(shape.erase()));
         site.lacking.set(shape);
+        site.serves_strings.set(is_string);
         site.metatable.set(metatable.filter(|_| !varies));
         site.class.set(Some(table));
         site.next_shape.set(Some(table.shape()));
@@ -199,7 +194,7 @@ fn load_and_note(vm: &mut Vm, instr: &Instr, site: &FieldSite, receiver: Value) 
 }
 
 /// A store that the site's cache has missed.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn store_field(
     vm: &mut Vm,
     instr: &Instr,
@@ -298,44 +293,36 @@ fn store_and_note(
     true
 }
 
-#[inline(never)]
-pub(super) fn load_index(instr: &Instr, receiver: Value, key: Value) -> Option<Value> {
+#[inline(always)]
+pub(super) fn load_index(heap: &Heap, instr: &Instr, receiver: Value, key: Value) -> Option<Value> {
     let (table, key) = (receiver.as_table()?, normalized(instr, key));
     let value = table.raw_get(key);
     let kind = array_kind_at(table, key).filter(|_| !value.is_nil());
     instr.note(kind.unwrap_or(key_kind(key)));
-    (!value.is_nil() || table.lacks_metamethod(Event::Index)).then_some(value)
+    let is_final = |metatable| heap.index_handler(metatable).is_nil();
+    (!value.is_nil() || table.metatable().is_none_or(is_final)).then_some(value)
 }
 
 /// Stores in an array that has the element, or that it extends, without changing the array's kind.
+/// The barrier is left to the caller.
 #[inline(always)]
-pub(super) fn store_element(
-    heap: &mut Heap,
-    instr: &Instr,
-    table: Gc<Table>,
-    key: i64,
-    value: Value,
-) -> bool {
+pub(super) fn store_element(instr: &Instr, table: Gc<Table>, key: i64, value: Value) -> bool {
     let (index, length) = (table.offset_of(key), table.array_length());
-    if value.is_nil() {
-        return false;
-    }
     if index < length {
-        if !((!table.has(flag::HOLES) || table.lacks_metamethod(Event::NewIndex))
-            && table.try_write(index, value))
+        if value.is_nil()
+            || table.has(flag::HOLES) && !table.lacks_metamethod(Event::NewIndex)
+            || !table.try_write(index, value)
         {
             return false;
         }
         instr.note(array_kind(table));
     } else {
-        let has_room = index == length && index < table.array_capacity() && length != 0;
-        if !(has_room && table.lacks_metamethod(Event::NewIndex) && table.try_write(index, value)) {
+        if !(index == length && table.lacks_metamethod(Event::NewIndex) && table.try_append(value))
+        {
             return false;
         }
-        table.length.set(length as u32 + 1);
         instr.note(array_kind(table) | seen::APPEND);
     }
-    heap.barrier(table, value);
     true
 }
 
@@ -355,8 +342,9 @@ pub(super) fn store_index(
     if is_float
         && key
             .as_int()
-            .is_some_and(|key| store_element(heap, instr, table, key, value))
+            .is_some_and(|key| store_element(instr, table, key, value))
     {
+        heap.barrier(table, value);
         return true;
     }
     if !table.lacks_metamethod(Event::NewIndex) && table.raw_get(key).is_nil() {
@@ -381,6 +369,15 @@ pub(super) fn store_index(
 }
 
 impl TableSite {
+    /// A table, if one can be made without a call.
+    #[inline(always)]
+    pub(super) fn try_new_table(&self, heap: &mut Heap) -> Option<Gc<Table>> {
+        if self.watches_left.get() > 0 {
+            return None;
+        }
+        heap.try_new_table(self.shape, self.slots.get(), self.elements.get())
+    }
+
     #[inline(always)]
     pub(super) fn new_table(&self, heap: &mut Heap) -> Result<Gc<Table>, OutOfMemory> {
         if self.watches_left.get() > 0 {

@@ -135,7 +135,7 @@ impl Vm {
                     operand(self, a)
                 };
                 let (key, value) = (operand(self, b), operand(self, c));
-                if instr.op.get() == Op::Generic
+                if instr.op() == Op::Generic
                     && access::store_index(&mut self.heap, instr, object, key, value)
                 {
                     return Ok(self.advance(1));
@@ -158,8 +158,12 @@ impl Vm {
                 Resolved::Value(table.into())
             }
             OpCode::Closure => Resolved::Value(
-                self.make_closure(self.stack.base, body.children[instruction.bx() as usize])?
-                    .into(),
+                self.make_closure_in(
+                    closure,
+                    self.stack.base,
+                    body.children[instruction.bx() as usize],
+                )?
+                .into(),
             ),
             OpCode::Len => {
                 let value = operand(self, b);
@@ -392,19 +396,8 @@ impl Vm {
         Ok(())
     }
 
-    /// A closure of `proto`, nested in the function whose frame is at `base`. As in the reference,
-    /// the latest one serves again if it has the same upvalues.
-    #[inline]
-    pub(crate) fn make_closure(
-        &mut self,
-        base: *mut Slot,
-        proto: Gc<Proto>,
-    ) -> Result<Gc<Closure>, OutOfMemory> {
-        // SAFETY: a slot precedes every frame.
-        let outer = unsafe { (*base.sub(1)).get() }.as_closure();
-        self.make_closure_in(outer.expect("the frame is a Lua function's"), base, proto)
-    }
-
+    /// A closure of `proto`, nested in `outer`, whose frame is at `base`. As in the reference, the
+    /// latest one serves again if it has the same upvalues.
     #[inline]
     pub(crate) fn make_closure_in(
         &mut self,

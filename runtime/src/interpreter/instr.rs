@@ -2,66 +2,18 @@
 
 use std::cell::Cell;
 
+use super::Op;
 use crate::value::{Tag, Value};
 
 /// How many instructions precede a function's first: `EnterNative`, then `Enter`.
 pub(crate) const PROLOGUE: usize = 2;
 
-/// Operands are registers unless said otherwise. In an operation that ends in `K`, operand C is a
-/// constant: `c` is its tag and `aux` its payload. In one that starts with `K`, that constant is
-/// the left operand and `b` the right.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-#[rustfmt::skip]
-pub(crate) enum Op {
-    /// Translates the function that is being entered.
-    Translate,
-    EnterNative,
-    /// `a` parameters, `c` registers, and whether there are variable arguments in `aux`.
-    Enter,
-    /// Runs the source instruction by the generic routine.
-    Generic,
-    /// An instruction that gets its site, and its real operation, when it is run.
-    Unlinked,
-    Nothing,
-    Move, LoadK, LoadKSkip, LoadNil, GetUpvalue, SetUpvalue,
-    /// These have a [`super::FieldSite`] in `aux`. A global is a field of an upvalue.
-    GetGlobal, GetField, Method, SetGlobal, SetField, SetFieldK,
-    GetIndex, GetIndexK, SetIndex, SetIndexK,
-    /// The key is the constant, and the value is in `b`.
-    SetAtK,
-    /// `b` is the key itself, and the value is the constant.
-    SetSmallAtK,
-    /// The same six, where the table is an upvalue.
-    GetUpIndex, GetUpIndexK, SetUpIndex, SetUpIndexK, SetUpAtK, SetUpSmallAtK,
-    /// Has a [`super::TableSite`] in `aux`.
-    NewTable,
-    /// `aux` is the first key.
-    SetList,
-    Add, AddK, KAdd, Sub, SubK, KSub, Mul, MulK, KMul, Div, DivK, KDiv,
-    Mod, ModK, IDiv, IDivK, Pow, PowK, KPow,
-    And, AndK, Or, OrK, Xor, XorK, Shl, ShlK, KShl, Shr, ShrK,
-    Negate, Complement, Not, Length, Concat,
-    /// Jumps have their distance in bytes in the low half of `aux`. In the high half is where the
-    /// test before one goes: to the target if it can skip the jump, else to the jump.
-    Jump, JumpClosing, Loop,
-    /// Tests take the following jump if their outcome is `a`, or `c` for the last two.
-    Equal, EqualK, Less, LessK, KLess, LessEqual, LessEqualK, KLessEqual, Test, TestSet,
-    /// `b` and `c` are as in the source, and `aux` is the key of the latest callee.
-    Call, TailCall, Return, ReturnOne,
-    /// A call of register `a`, after the three control values below it are copied up.
-    IteratorCall,
-    ForPrepare, ForLoop, IteratorLoop,
-    /// `aux` is the prototype.
-    Closure,
-    Vararg,
-}
-
 /// `b` of `Enter` and of a loop's back edge counts down to the next poll.
 #[derive(Debug)]
 #[repr(C)]
 pub struct Instr {
-    pub(crate) op: Cell<Op>,
+    /// Names the handler: that of the operation, or of a run that starts with it.
+    pub(super) code: Cell<u8>,
     pub(crate) a: u8,
     pub(crate) b: Cell<u8>,
     pub(crate) c: u8,
@@ -118,7 +70,7 @@ pub mod seen {
 impl Instr {
     pub(super) const fn new(op: Op, a: u8, b: u8, c: u8, aux: u64) -> Self {
         Instr {
-            op: Cell::new(op),
+            code: Cell::new(op as u8),
             a,
             b: Cell::new(b),
             c,

@@ -56,8 +56,10 @@ pub struct FieldSite {
     /// The only metatable that the case has been seen with, or none once there have been more.
     pub(super) metatable: Cell<Option<Gc<Table>>>,
     pub key: Gc<Str>,
-    /// What `SetFieldK` stores.
+    /// What `SetFieldK` or `SetGlobalK` stores.
     pub(super) constant: Value,
+    /// Whether `class` is also that of strings.
+    pub(super) serves_strings: Cell<bool>,
     pub(super) is_megamorphic: Cell<bool>,
     pub(super) cases: RefCell<Vec<Case>>,
 }
@@ -74,6 +76,7 @@ impl FieldSite {
             metatable: Cell::new(None),
             key,
             constant,
+            serves_strings: Cell::new(false),
             is_megamorphic: Cell::new(false),
             cases: RefCell::default(),
         }
@@ -240,20 +243,21 @@ impl Instr {
         use Op::*;
         // SAFETY: these operations have a site, which lives as long as the function.
         matches!(
-            self.op.get(),
-            GetGlobal | GetField | Method | SetGlobal | SetField | SetFieldK
+            self.op(),
+            GetGlobal | GetField | Method | SetGlobal | SetGlobalK | SetField | SetFieldK
         )
         .then(|| unsafe { &*(self.aux.get() as *const FieldSite) })
     }
 
     pub fn table_site<'a>(&self) -> Option<&'a TableSite> {
         // SAFETY: as above.
-        (self.op.get() == Op::NewTable).then(|| unsafe { &*(self.aux.get() as *const TableSite) })
+        (self.op() == Op::NewTable).then(|| unsafe { &*(self.aux.get() as *const TableSite) })
     }
 
+    /// Whether a call of the function with this key leaves nothing to note.
     #[inline(always)]
-    pub(super) fn is_megamorphic_call(&self) -> bool {
-        self.seen() as usize >> 16 == MEGAMORPHIC
+    pub(super) fn knows_callee(&self, key: u64) -> bool {
+        key == self.aux.get() || self.seen() as usize >> 16 == MEGAMORPHIC
     }
 }
 
@@ -344,6 +348,7 @@ impl Sites {
             cases.retain(|case| case.weak_values().into_iter().all(is_live));
             if cases.len() < count || site.is_megamorphic.get() {
                 site.lacking.set(None);
+                site.serves_strings.set(false);
             }
         }
         self.operators.borrow_mut().retain(|_, site| {
@@ -358,10 +363,12 @@ impl Sites {
             .borrow_mut()
             .iter_mut()
             .for_each(|keys| *keys = keys.map(forget));
-        for call in code
-            .iter()
-            .filter(|instr| matches!(instr.op.get(), Op::Call | Op::TailCall | Op::IteratorCall))
-        {
+        for call in code.iter().filter(|instr| {
+            matches!(
+                instr.op(),
+                Op::Call | Op::CallOpen | Op::TailCall | Op::IteratorCall
+            )
+        }) {
             call.aux.set(forget(call.aux.get()));
         }
     }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::operations::{fuse, set_op};
 use super::{FieldSite, Instr, Op, PROLOGUE, TableSite};
 use crate::bytecode::{
     CONSTANT_BIT, Captures, Constant, FIELDS_PER_FLUSH, Instruction, OpCode, Prototype,
@@ -10,7 +11,7 @@ use crate::bytecode::{
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::object::table::MAX_INLINE_SLOTS;
 use crate::object::{Body, Proto, Str};
-use crate::value::Value;
+use crate::value::{Tag, Value};
 use crate::vm::link::MAX_CODE;
 
 /// In a function longer than this, which is likely to be data, an instruction gets a site only when
@@ -84,15 +85,20 @@ pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result
         Ok(match index {
             0 => Instr::new(Op::EnterNative, 0, 0, 0, 0),
             1 => Instr::new(
-                Op::Enter,
+                if source.is_vararg {
+                    Op::EnterVararg
+                } else {
+                    Op::Enter
+                },
                 source.num_params,
                 period,
                 source.max_stack,
-                source.is_vararg.into(),
+                0,
             ),
             _ => translator.instruction(index - PROLOGUE),
         })
     }))?;
+    fuse(&body.code);
     proto.charge(
         heap,
         size_of_val(&*body.code) + size_of_val(&*body.constants),
@@ -240,13 +246,23 @@ impl Translator<'_> {
             OpCode::Jmp if distance <= 0 => jump(Op::Loop, a, 0),
             OpCode::Jmp if a != 0 => jump(Op::JumpClosing, a, 0),
             OpCode::Jmp => jump(Op::Jump, a, distance),
+            OpCode::Eq
+                if is_name(left.or(right))
+                    || left
+                        .or(right)
+                        .is_some_and(|constant| constant.tag() <= Tag::Bool) =>
+            {
+                binary(Op::Equal, Op::IsK, Op::IsK)
+            }
             OpCode::Eq => binary(Op::Equal, Op::EqualK, Op::EqualK),
             OpCode::Lt => binary(Op::Less, Op::LessK, Op::KLess),
             OpCode::Le => binary(Op::LessEqual, Op::LessEqualK, Op::KLessEqual),
             OpCode::Test => plain(Op::Test),
             OpCode::TestSet => plain(Op::TestSet),
+            OpCode::Call if b == 0 => plain(Op::CallOpen),
             OpCode::Call => plain(Op::Call),
             OpCode::TailCall => Instr::new(Op::TailCall, a as u8, b as u8, 0, 0),
+            OpCode::Return if b == 1 && self.has_simple_return => plain(Op::ReturnNone),
             OpCode::Return if b == 2 && self.has_simple_return => plain(Op::ReturnOne),
             OpCode::Return => with_aux(Op::Return, self.has_simple_return.into()),
             OpCode::ForLoop => jump(Op::ForLoop, a, 0),
@@ -289,7 +305,8 @@ pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool,
         (OpCode::GetTabUp, _) => (Op::GetGlobal, instruction.c(), None),
         (OpCode::GetTable, _) => (Op::GetField, instruction.c(), None),
         (OpCode::SelfOp, _) => (Op::Method, instruction.c(), None),
-        (OpCode::SetTabUp, constant) => (Op::SetGlobal, instruction.b(), constant),
+        (OpCode::SetTabUp, None) => (Op::SetGlobal, instruction.b(), None),
+        (OpCode::SetTabUp, constant) => (Op::SetGlobalK, instruction.b(), constant),
         (_, None) => (Op::SetField, instruction.b(), None),
         (_, constant) => (Op::SetFieldK, instruction.b(), constant),
     };
@@ -300,13 +317,10 @@ pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool,
         body.field_name(key).expect("the key is a name"),
         constant.into(),
     )));
-    if op == Op::SetGlobal {
-        instr.b.set(constant.is_some().into());
-    }
     instr
         .aux
         .set(&raw const **fields.last().expect("it was pushed") as u64);
-    instr.op.set(op);
+    set_op(&body.code, PROLOGUE + pc, op);
     Ok(true)
 }
 
@@ -350,6 +364,6 @@ fn link_constructor(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<(), 
         .instr(pc)
         .aux
         .set(&raw const **tables.last().expect("it was pushed") as u64);
-    proto.instr(pc).op.set(Op::NewTable);
+    set_op(&body.code, PROLOGUE + pc, Op::NewTable);
     Ok(())
 }

@@ -72,7 +72,7 @@ impl Shape {
         self.events.get()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key(&self, slot: usize) -> Gc<Str> {
         self.keys()[slot]
     }

@@ -7,6 +7,7 @@
 use super::link::{self, Kind, Link, called_slot};
 use super::{HookEvent, Resumption, Throw, Vm};
 use crate::heap::Gc;
+use crate::hint::keep_as_written;
 use crate::object::{Event, Intrinsic, Native};
 use crate::value::{Slot, Value, View};
 
@@ -279,5 +280,6 @@ pub(crate) unsafe fn move_values(from: *const Slot, to: *mut Slot, count: usize)
     for index in 0..count {
         // SAFETY: the caller's promise.
         unsafe { (*to.add(index)).set((*from.add(index)).get()) };
+        keep_as_written();
     }
 }

@@ -53,14 +53,15 @@ pub(crate) fn is_text(value: Value) -> bool {
 impl Vm {
     #[inline(always)]
     pub fn metatable(&self, value: Value) -> Option<Gc<Table>> {
-        match value.view() {
-            View::Table(table) => table.metatable(),
-            View::Userdata(userdata) => userdata.metatable(),
-            _ => self.metatables[value.tag().basic_type()],
+        match (value.as_table(), value.as_userdata()) {
+            (Some(table), _) => table.metatable(),
+            (_, Some(userdata)) => userdata.metatable(),
+            _ => self.type_metatable(value.tag()),
         }
     }
 
     /// The metatable that all values of a type share, other than tables and full userdata.
+    #[inline(always)]
     pub fn type_metatable(&self, tag: Tag) -> Option<Gc<Table>> {
         self.metatables[tag.basic_type()]
     }

@@ -225,6 +225,13 @@ impl Stack {
         }
     }
 
+    /// Whether a slot from `level` up has an upvalue.
+    #[inline(always)]
+    pub(crate) fn has_open_upvalues(&self, level: *mut Slot) -> bool {
+        self.open
+            .is_some_and(|upvalue| upvalue.location.get() >= level)
+    }
+
     /// Closes the upvalues of the slots from `level` up.
     #[inline(always)]
     pub(crate) fn close_upvalues(&mut self, heap: &mut Heap, level: *mut Slot) {

@@ -77,6 +77,21 @@ impl Gc<Table> {
         true
     }
 
+    /// Adds an element at the end, if it is not `nil`, has room and suits the array. The barrier is
+    /// left to the caller.
+    #[inline(always)]
+    pub(crate) fn try_append(self, value: Value) -> bool {
+        let length = self.array_length();
+        if value.is_nil() || length == self.array_capacity() {
+            return false;
+        } else if length == 0 && !self.has(flag::HOLES) {
+            self.element.set(value.tag() as u8);
+        }
+        let is_written = self.try_write(length, value);
+        self.length.set(length as u32 + u32::from(is_written));
+        is_written
+    }
+
     #[inline]
     fn write(self, index: usize, value: Value) {
         if self.length.get() == 0 && !value.is_nil() && !self.has(flag::HOLES) {

@@ -102,6 +102,19 @@ impl Gc<Table> {
         Ok(())
     }
 
+    /// As [`Gc::add_field`], if the table has the slot and needs no barrier.
+    #[inline(always)]
+    pub(crate) fn try_add_field(self, next: Gc<Shape>, value: Value) -> bool {
+        let slot = next.count() - 1;
+        if slot >= self.slot_capacity.get().into() || self.header.armed.get() {
+            return false;
+        }
+        // SAFETY: the slot is within the capacity.
+        unsafe { self.slots.get().add(slot).write(Slot::new(value)) };
+        self.shape.set(next);
+        true
+    }
+
     pub(crate) fn add_owned(
         self,
         heap: &mut Heap,

@@ -17,9 +17,11 @@ pub(crate) use fields::MAX_OWNED_KEYS;
 pub use traverse::InvalidKey;
 
 use std::cell::Cell;
+use std::ptr::NonNull;
 
 use super::{Event, Shape, ShapeKind, Str};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
+use crate::hint::keep_as_written;
 use crate::number::float_to_int;
 use crate::value::{Slot, Tag, Value, View};
 
@@ -106,33 +108,68 @@ impl Heap {
         } else {
             0
         };
-        let tail = slots * size_of::<Slot>() + array_bytes(inline_elements);
-        let cell = self.allocate(size_of::<Table>() + tail)?.cast::<Table>();
-        // SAFETY: the cell has room for the table, its slots and its inline elements.
-        let table = unsafe {
-            let fields = cell.add(1).cast::<Slot>().as_ptr();
-            cell.write(Table {
-                header: Header::new(Kind::Table),
-                flags: Cell::new(0),
-                element: Cell::new(Tag::Nil as u8),
-                first: Cell::new(1),
-                slot_capacity: Cell::new(slots as u16),
-                metatable: Cell::new(None),
-                shape: Cell::new(shape),
-                slots: Cell::new(fields),
-                array: Cell::new(fields.add(slots).cast()),
-                length: Cell::new(0),
-                capacity: Cell::new(inline_elements as u32),
-            });
-            for slot in 0..shape.count() {
-                fields.add(slot).write(Slot::new(Value::NIL));
-            }
-            Gc::<Table>::from_address(cell.as_ptr() as usize)
-        };
+        let cell = self.allocate(table_bytes(slots, inline_elements))?;
+        // SAFETY: the cell has that size.
+        let table = unsafe { init_table(cell, shape, slots, inline_elements) };
         if elements > inline_elements {
             table.reserve_array(self, elements)?;
         }
         Ok(table)
+    }
+
+    /// As [`Heap::new_shaped_table`], if it takes only a cell of a current run.
+    #[inline(always)]
+    pub(crate) fn try_new_table(
+        &mut self,
+        shape: Gc<Shape>,
+        slots: usize,
+        elements: usize,
+    ) -> Option<Gc<Table>> {
+        if elements > MAX_INLINE_ELEMENTS || shape.count() > slots {
+            return None;
+        }
+        let cell = self.try_allocate(table_bytes(slots, elements))?;
+        // SAFETY: the cell has that size.
+        Some(unsafe { init_table(cell, shape, slots, elements) })
+    }
+}
+
+#[inline(always)]
+const fn table_bytes(slots: usize, elements: usize) -> usize {
+    size_of::<Table>() + slots * size_of::<Slot>() + array_bytes(elements)
+}
+
+/// # Safety
+/// The cell is new and has [`table_bytes`], and the slots suffice for the shape.
+#[inline(always)]
+unsafe fn init_table(
+    cell: NonNull<u8>,
+    shape: Gc<Shape>,
+    slots: usize,
+    elements: usize,
+) -> Gc<Table> {
+    let cell = cell.cast::<Table>();
+    // SAFETY: the caller's promise.
+    unsafe {
+        let fields = cell.add(1).cast::<Slot>().as_ptr();
+        cell.write(Table {
+            header: Header::new(Kind::Table),
+            flags: Cell::new(0),
+            element: Cell::new(Tag::Nil as u8),
+            first: Cell::new(1),
+            slot_capacity: Cell::new(slots as u16),
+            metatable: Cell::new(None),
+            shape: Cell::new(shape),
+            slots: Cell::new(fields),
+            array: Cell::new(fields.add(slots).cast()),
+            length: Cell::new(0),
+            capacity: Cell::new(elements as u32),
+        });
+        for slot in 0..shape.count() {
+            fields.add(slot).write(Slot::new(Value::NIL));
+            keep_as_written();
+        }
+        Gc::from_address(cell.as_ptr() as usize)
     }
 }
 
@@ -183,11 +220,37 @@ impl Gc<Table> {
     /// `rawget`.
     #[inline]
     pub fn raw_get(self, key: Value) -> Value {
-        match key.view() {
-            View::Int(key) => self.get_int(key),
-            View::Str(key) if key.is_short() => self.get_short(key),
-            View::Float(float) if let Some(key) = float_to_int(float) => self.get_int(key),
-            _ => self.get_hashed(key),
+        self.get_quickly(key)
+            .unwrap_or_else(|| self.get_by_contents(key))
+    }
+
+    /// `rawget`, unless the key is a float or a long string.
+    #[inline(always)]
+    pub(crate) fn get_quickly(self, key: Value) -> Option<Value> {
+        if let Some(key) = key.as_str() {
+            return key.is_short().then(|| self.get_short(key));
+        }
+        let may_be_hashed = match key.as_int() {
+            Some(key) if let Some(index) = self.element_index(key) => {
+                return Some(self.element_at(index));
+            }
+            Some(_) => self.has(flag::HASHED_INTS),
+            None if key.tag() == Tag::Float => return None,
+            None => !key.is_nil(),
+        };
+        Some(match self.hash_part() {
+            Some(hash) if may_be_hashed => hash
+                .find_plain(key)
+                .map_or(Value::NIL, |node| node.value.get()),
+            _ => Value::NIL,
+        })
+    }
+
+    #[inline(never)]
+    fn get_by_contents(self, key: Value) -> Value {
+        match key.as_float().and_then(float_to_int) {
+            Some(key) => self.get_int(key),
+            None => self.get_hashed(key),
         }
     }
 

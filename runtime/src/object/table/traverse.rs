@@ -26,39 +26,43 @@ impl Gc<Table> {
         key: Value,
         hint: &mut u32,
     ) -> Result<Option<(Value, Value)>, InvalidKey> {
-        let start = match key.as_int() {
-            Some(key) if self.is_within_capacity(key) => self.offset_of(key) + 1,
-            _ if key.is_nil() => 0,
-            _ => {
-                let position = self.keyed_position(key, *hint as usize).ok_or(InvalidKey)?;
-                return Ok(self.next_keyed(position + 1, hint));
-            }
+        if let Some(entry) = self.next_quickly(key, hint) {
+            return Ok(entry);
+        }
+        let position = match self.hash_part() {
+            Some(hash) => hash.position(key),
+            None => key.as_str().and_then(|key| self.shape().find(key)),
+        };
+        Ok(self.next_keyed(position.ok_or(InvalidKey)? + 1, hint))
+    }
+
+    /// As [`Gc::next_hinted`], unless the key has to be looked up.
+    #[inline(always)]
+    pub(crate) fn next_quickly(self, key: Value, hint: &mut u32) -> Option<Option<(Value, Value)>> {
+        let (start, keyed_start) = match key.as_int() {
+            Some(key) if self.is_within_capacity(key) => (self.offset_of(key) + 1, 0),
+            _ if key.is_nil() => (0, 0),
+            _ if self.has_key_at(key, *hint as usize) => (usize::MAX, *hint as usize + 1),
+            _ => return None,
         };
         for index in start..self.array_length() {
             let value = self.element_at(index);
             if !value.is_nil() {
-                return Ok(Some((
-                    (index as i64 + i64::from(self.first.get())).into(),
-                    value,
-                )));
+                let key = index as i64 + i64::from(self.first.get());
+                return Some(Some((key.into(), value)));
             }
         }
-        Ok(self.next_keyed(0, hint))
+        Some(self.next_keyed(keyed_start, hint))
     }
 
     #[inline(always)]
-    fn keyed_position(self, key: Value, hint: usize) -> Option<usize> {
+    fn has_key_at(self, key: Value, position: usize) -> bool {
         match self.hash_part() {
-            Some(hash) if hash.nodes().get(hint).is_some_and(|node| node.holds(key)) => Some(hint),
-            Some(hash) => hash.position(key),
-            None => {
-                let (shape, key) = (self.shape(), key.as_str()?);
-                if hint < shape.count() && shape.key(hint) == key {
-                    Some(hint)
-                } else {
-                    shape.find(key)
-                }
-            }
+            Some(hash) => hash
+                .nodes()
+                .get(position)
+                .is_some_and(|node| node.holds(key)),
+            None => position < self.shape().count() && key == self.shape().key(position).into(),
         }
     }
 
