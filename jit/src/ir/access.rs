@@ -19,8 +19,8 @@ pub enum Class {
     ShapeKeys,
     /// The field whose key is the string at this address.
     Field(usize),
-    /// The elements of arrays with this element tag, or, with none, of any array.
-    Element(Option<u8>),
+    /// The elements of arrays whose element tag is in this set, where `Nil` stands for `MIXED`.
+    Element(u16),
     /// The mutable variable with this id, wherever it lives.
     Variable(u32),
     /// Where an upvalue's variable lives.
@@ -64,12 +64,10 @@ impl Class {
     }
 
     fn may_meet(self, other: Class) -> bool {
-        self == other
-            || matches!(
-                (self, other),
-                (Class::Element(None), Class::Element(_))
-                    | (Class::Element(_), Class::Element(None))
-            )
+        match (self, other) {
+            (Class::Element(a), Class::Element(b)) => a & b != 0,
+            _ => self == other,
+        }
     }
 }
 

@@ -67,6 +67,8 @@ pub enum Op {
     /// The same bits, as the other type.
     AsFloat,
     AsWord,
+    /// A constant float, as a value that may leave a loop and keep a register.
+    Hold,
     /// 1 or 0.
     FromCondition,
 
@@ -86,6 +88,9 @@ pub enum Op {
     Load(Access),
     /// An address, an index and a value.
     Store(Access),
+    /// Searches the nodes of a hash part, from a hash, for a key's tag and payload. It yields the
+    /// node, or else its last operand.
+    FindNode,
     /// Uninitialised memory of this size in the heap. It exits if there is none.
     Allocate(u32, Exit),
     /// The write barrier: an owner, and the tag and the payload of what was stored in it.
@@ -128,7 +133,7 @@ impl Op {
             Add | Sub | Mul | And | Or | Xor | ShiftLeft | ShiftRight | ShiftSigned | Rotate
             | MulHigh | Divide | Remainder | ToWord | AsWord | FromCondition | Select => Type::Word,
             FloatAdd | FloatSub | FloatMul | FloatDiv | MultiplyAdd | FloatNegate | FloatAbs
-            | Sqrt | Floor | Ceil | ToFloat | AsFloat => Type::Float,
+            | Sqrt | Floor | Ceil | ToFloat | AsFloat | Hold => Type::Float,
             Equal | Less | Below | FloatEqual | FloatLess | FloatLessEqual | Not | Both => {
                 Type::Condition
             }

@@ -75,8 +75,6 @@ routines! {
     GetField = routines::get_field: state, [W, W], reads;
     Get = routines::get: state, [W, W], reads;
     RawGet = routines::raw_get, [W, W], reads;
-    RawGetInt = routines::raw_get_int, [W, W], reads;
-    RawGetString = routines::raw_get_string, [W, W], reads;
     Set = routines::set: state, [W], TABLES;
     RawSet = routines::raw_set: state, [W], TABLES;
     SetField = routines::set_field: state, [W], TABLES;

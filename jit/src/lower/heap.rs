@@ -1,10 +1,11 @@
-//! Inline allocation, and the write barrier.
+//! Inline allocation, the write barrier, and the search of a hash part.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use grua_runtime::native_code::layout::{
-    HEADER_ARMED, HEADER_COLOR, RUN_CURSOR, RUN_LIMIT, size_class,
+    HASH_MASK, HEADER_ARMED, HEADER_COLOR, NODE_KEY_BITS, NODE_KEY_TAG, NODE_NEXT, NODE_SIZE,
+    RUN_CURSOR, RUN_LIMIT, size_class,
 };
 use grua_runtime::native_code::routines;
 use grua_runtime::value::Tag;
@@ -51,6 +52,49 @@ impl Lowering<'_> {
         let next = self.b.ins().iadd_imm_u(object, cell_size as i64);
         self.b.ins().store(TRUSTED, next, run, RUN_CURSOR);
         object
+    }
+
+    pub(super) fn find_node(&mut self, args: &[Val]) -> clif::Value {
+        let [look, check_tag, go_on, step, done] = [(); 5].map(|()| self.new_block(false));
+        let (nodes, hash) = (self.value(args[0]), self.value(args[1]));
+        let mask = self.b.ins().uload32(TRUSTED, nodes, HASH_MASK);
+        let index = self.b.ins().band(hash, mask);
+        let offset = self.b.ins().imul_imm_u(index, i64::from(NODE_SIZE));
+        let home = self.b.ins().iadd(nodes, offset);
+        self.b.ins().jump(look, &arguments([home]));
+
+        self.b.switch_to_block(look);
+        let (node, bits) = (self.b.append_block_param(look, I64), self.value(args[3]));
+        let found = self.b.ins().load(I64, TRUSTED, node, NODE_KEY_BITS);
+        let is_same = self.b.ins().icmp(IntCC::Equal, found, bits);
+        self.b.ins().brif(is_same, check_tag, &[], go_on, &[]);
+
+        self.b.switch_to_block(check_tag);
+        let (found, tag) = (
+            self.b.ins().uload8(I64, TRUSTED, node, NODE_KEY_TAG),
+            self.value(args[2]),
+        );
+        let is_same = self.b.ins().icmp(IntCC::Equal, found, tag);
+        self.b
+            .ins()
+            .brif(is_same, done, &arguments([node]), go_on, &[]);
+
+        self.b.switch_to_block(go_on);
+        let (words, absent) = (
+            self.b.ins().sload32(TRUSTED, node, NODE_NEXT),
+            self.value(args[4]),
+        );
+        self.b
+            .ins()
+            .brif(words, step, &[], done, &arguments([absent]));
+
+        self.b.switch_to_block(step);
+        let distance = self.b.ins().ishl_imm_u(words, 3);
+        let next = self.b.ins().iadd(node, distance);
+        self.b.ins().jump(look, &arguments([next]));
+
+        self.b.switch_to_block(done);
+        self.b.append_block_param(done, I64)
     }
 
     pub(super) fn barrier(&mut self, args: &[Val]) -> Option<clif::Value> {

@@ -1,7 +1,7 @@
 //! From the IR to machine code, through Cranelift.
 //!
-//! Cranelift's own optimiser is off, so this does what it would not: constants and conditions are
-//! made where they are used, to take no register in between.
+//! Cranelift's own optimiser is off, so this does what it would not: constants, conditions and the
+//! bits of floats are made where they are used, to take no register in between.
 
 mod calls;
 mod exits;
@@ -173,6 +173,10 @@ impl Lowering<'_> {
                 .b
                 .ins()
                 .f64const(clif::immediates::Ieee64::with_bits(bits)),
+            Op::AsWord => {
+                let float = self.value(self.graph[value].args[0]);
+                self.b.ins().bitcast(I64, MemFlagsData::new(), float)
+            }
             Op::FrameBytes => self.b.ins().iconst(
                 I64,
                 i64::from(self.graph.frame_slots) * i64::from(SLOT_SIZE),

@@ -12,11 +12,12 @@ impl Lowering<'_> {
         let args = &*node.args;
         match node.op {
             _ if node.ty == Type::Condition => None,
-            Op::Pin => None,
+            Op::Pin | Op::AsWord => None,
             Op::Load(access) => Some(self.load(access, args, self.is_float_load[value.0 as usize])),
             Op::Store(access) => self.store(access, args),
             Op::Allocate(size, exit) => Some(self.allocate(size, exit)),
             Op::Barrier => self.barrier(args),
+            Op::FindNode => Some(self.find_node(args)),
             Op::Guard(exit) => {
                 let targets = [self.new_block(false), self.exit_block(exit)];
                 self.fail_if_stressed(exit, targets[1]);
@@ -77,7 +78,7 @@ impl Lowering<'_> {
             Op::Rotate => ins.rotl(a, b),
             Op::MulHigh => ins.umulhi(a, b),
             Op::Divide => self.divide(a, b),
-            Op::Remainder => a,
+            Op::Remainder | Op::Hold => a,
             Op::FloatAdd => ins.fadd(a, b),
             Op::FloatSub => ins.fsub(a, b),
             Op::FloatMul => ins.fmul(a, b),
@@ -91,7 +92,7 @@ impl Lowering<'_> {
             Op::ToWord => ins.fcvt_to_sint_sat(I64, a),
             Op::AsFloat if is_float => a,
             Op::AsFloat => ins.bitcast(F64, MemFlagsData::new(), a),
-            Op::AsWord => ins.bitcast(I64, MemFlagsData::new(), a),
+
             _ => unreachable!("{op:?} is not arithmetic"),
         }
     }

@@ -120,6 +120,17 @@ impl Builder {
                     .fold_rotation(a, b)
                     .or_else(|| self.fold_rotation(b, a));
             }
+            // Only the right operand can come straight from memory.
+            Op::FloatAdd | Op::FloatMul
+                if matches!(left.op, Op::Float(bits) if !f64::from_bits(bits).is_nan())
+                    && !right.op.is_constant() =>
+            {
+                self.pure(op, &[b, a])
+            }
+            Op::FloatSub | Op::FloatDiv if left.op.is_constant() && !right.op.is_constant() => {
+                let held = self.pure(Op::Hold, &[a]);
+                self.pure(op, &[held, b])
+            }
             // Dividing by a power of two is multiplying by its reciprocal, exactly.
             Op::FloatDiv
                 if let Op::Float(bits) = right.op

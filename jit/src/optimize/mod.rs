@@ -11,6 +11,7 @@ mod dead_code;
 mod escape;
 mod fold;
 mod hoist;
+mod implied;
 mod initialize;
 mod memory;
 mod rebuild;
@@ -46,6 +47,7 @@ pub fn optimize(mut graph: Graph, hoisted: Hoisted) -> Graph {
         check(&graph, "sinking");
         dead_code::run(&mut graph);
     }
+    implied::run(&mut graph);
     initialize::run(&mut graph);
     check(&graph, "the last pass");
     graph

@@ -22,7 +22,7 @@ pub(super) const FLAGS: Access = Access::new(Class::Flags, 1, TABLE_FLAGS);
 pub(super) const ARRAY: Access = Access::new(Class::Array, 8, TABLE_ARRAY);
 pub(super) const LENGTH: Access = Access::new(Class::Length, 4, TABLE_LENGTH);
 pub(super) const CAPACITY: Access = Access::new(Class::Capacity, 4, TABLE_CAPACITY);
-pub(super) const ELEMENT_TAG: Access = Access::new(Class::Element(Some(MIXED)), 1, 0);
+pub(super) const ELEMENT_TAG: Access = Access::new(Class::Element(Tag::Nil.bit()), 1, 0);
 
 pub(super) const fn layout(element: u8, first: i64) -> i64 {
     element as i64 | first << 8
@@ -113,12 +113,15 @@ impl Tracer<'_> {
         (index, self.ir.pure(Op::Below, &[index, length]))
     }
 
-    fn element_access(&self, element: Val) -> Access {
-        Access::new(
-            Class::Element(self.ir.known_word(element).map(|element| element as u8)),
-            8,
-            0,
-        )
+    /// The payloads of an array with this element tag.
+    pub(super) fn element_access(&self, element: Val) -> Access {
+        Access::new(Class::Element(self.element_set(element)), 8, 0)
+    }
+
+    fn element_set(&self, element: Val) -> u16 {
+        self.ir
+            .known_word(element)
+            .map_or(!0, |element| 1 << (element as u8 & !MIXED))
     }
 
     pub(super) fn tags_of(&mut self, table: Object) -> Val {
@@ -209,7 +212,7 @@ impl Tracer<'_> {
         let [value] = self.fork(is_hashed, SOMETIMES, |tracer, is_hashed_here| {
             let proof = Some(tracer.ir.pin());
             Ok([if is_hashed_here {
-                tracer.probe(Object { proof, ..table }, key)?
+                tracer.get_hashed(Object { proof, ..table }, key)
             } else {
                 tracer.nil()
             }])
@@ -218,7 +221,7 @@ impl Tracer<'_> {
     }
 
     /// Guards that a raw value is what indexing gives.
-    fn guard_raw(&mut self, table: Object, value: Value) -> Traced {
+    pub(super) fn guard_raw(&mut self, table: Object, value: Value) -> Traced {
         let is_nil = self.has_tag(value, Tag::Nil);
         self.fork(is_nil, SOMETIMES, |tracer, is_nil| {
             if is_nil {
@@ -228,19 +231,6 @@ impl Tracer<'_> {
             }
         })
         .map(drop)
-    }
-
-    /// `rawget`.
-    pub(super) fn probe(&mut self, table: Object, key: Value) -> Traced<Value> {
-        let tag = match self.known_tag(key) {
-            Some(Tag::Int) => self.routine(Routine::RawGetInt, &[table.address, key.bits]),
-            Some(Tag::Str) => self.routine(Routine::RawGetString, &[table.address, key.bits]),
-            _ => self.routine(Routine::RawGet, &[table.address, key.tag, key.bits]),
-        };
-        Ok(Value {
-            tag,
-            bits: self.second(tag),
-        })
     }
 
     pub(super) fn get_index(&mut self, object: Value, key: Value) -> Traced<Option<Value>> {
@@ -264,7 +254,7 @@ impl Tracer<'_> {
             Ok([if is_int {
                 tracer.get_element(table, key.bits, layouts, may_miss.then_some(&on_miss as _))?
             } else {
-                tracer.value_routine(Routine::Get, &[table.address, key.tag, key.bits])?
+                tracer.get_keyed(table, key)?
             }])
         })?;
         Ok(Some(value))
@@ -317,7 +307,7 @@ impl Tracer<'_> {
             return Ok(None);
         };
         let own = if self.known_tag(object) == Some(Tag::Table) {
-            self.probe(object.bits.into(), key)?
+            self.raw_get(object.bits.into(), key)
         } else {
             self.nil()
         };
@@ -360,13 +350,13 @@ impl Tracer<'_> {
                         may_miss,
                     )
                     .map(|()| []),
-                false => tracer.set_slowly(Routine::Set, table, key, value),
+                false => tracer.set_keyed(table, key, value),
             }
         })?;
         Ok(true)
     }
 
-    fn set_slowly(
+    pub(super) fn set_slowly(
         &mut self,
         routine: Routine,
         table: Object,
@@ -408,28 +398,30 @@ impl Tracer<'_> {
         let (index, is_inside) = self.locate(array, key);
         let boxed_key = self.int(key);
         // A routine that touches only arrays lets more stay outside a loop.
-        let routine = if self.failures() == 0 && (!may_miss || may_append) {
-            Routine::SetElement
+        let in_array =
+            |tracer: &mut Self| tracer.set_slowly(Routine::SetElement, table, boxed_key, value);
+        let anywhere = |tracer: &mut Self| tracer.set_keyed(table, boxed_key, value);
+        let beyond: &dyn Fn(&mut Self) -> _ = if self.failures() == 0 && (!may_miss || may_append) {
+            &in_array
         } else {
-            Routine::Set
+            &anywhere
         };
-        let slowly = |tracer: &mut Self| tracer.set_slowly(routine, table, boxed_key, value);
         let usual = if may_miss { USUALLY } else { ALMOST_ALWAYS };
         self.fork(is_present, usual, |tracer, is_present| {
             if !is_present {
-                return tracer.clear_element(array, index, &slowly);
+                return tracer.clear_element(array, index, &in_array, beyond);
             }
             tracer.fork(
                 is_inside,
                 if may_append { SOMETIMES } else { USUALLY },
                 |tracer, is_inside| match is_inside {
                     true => tracer
-                        .overwrite_element(array, index, value, layouts, &slowly)
+                        .overwrite_element(array, index, value, layouts, &in_array)
                         .map(|()| []),
                     false if may_append => {
-                        tracer.append(array, index, value, layouts, usual, &slowly)
+                        tracer.append(array, index, value, layouts, usual, beyond)
                     }
-                    false => slowly(tracer),
+                    false => beyond(tracer),
                 },
             )
         })?;
@@ -442,9 +434,10 @@ impl Tracer<'_> {
         array: Array,
         index: Val,
         otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
+        beyond: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
     ) -> Traced<[Value; 0]> {
         if self.ir.graph[self.ir.block()].is_cold {
-            return otherwise(self);
+            return beyond(self);
         }
         let (length, flags) = (
             self.load(array.table, LENGTH),
@@ -456,7 +449,7 @@ impl Tracer<'_> {
         );
         self.fork(is_inside, USUALLY, |tracer, is_inside| {
             if !is_inside {
-                return otherwise(tracer);
+                return beyond(tracer);
             }
             tracer.fork(has_holes, SOMETIMES, |tracer, has_holes| {
                 if has_holes {
@@ -551,30 +544,20 @@ impl Tracer<'_> {
         usual: f32,
         otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
     ) -> Traced<[Value; 0]> {
-        let (length, capacity, metatable) = (
+        let (length, capacity) = (
             self.load(array.table, LENGTH),
             self.load(array.table, CAPACITY),
-            self.metatable_of(array.table),
         );
         let conditions = [
             self.ir.pure(Op::Equal, &[index, length]),
             self.ir.pure(Op::Below, &[index, capacity]),
-            self.ir.with_word(Op::Equal, metatable, 0),
         ];
-        let first_two = self.ir.pure(Op::Both, &conditions[..2]);
-        self.fork(first_two, usual, |tracer, has_room| {
+        let has_room = self.ir.pure(Op::Both, &conditions);
+        self.fork(has_room, usual, |tracer, has_room| {
             if !has_room {
                 return otherwise(tracer);
             }
-            tracer.fork(conditions[2], USUALLY, |tracer, is_plain| {
-                if is_plain {
-                    Ok([])
-                } else {
-                    tracer
-                        .guard_no_metamethod(array.table, Event::NewIndex)
-                        .map(|()| [])
-                }
-            })?;
+            tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
             let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
             let is_fresh = tracer
                 .ir
@@ -625,7 +608,13 @@ impl Tracer<'_> {
             let tags = self.tags_of(table);
             self.store_at(ELEMENT_TAG, tags, index, value.tag);
         }
-        self.store_at(self.element_access(element), payloads, index, value.bits);
+        let possible = self.element_set(element) & (self.element_set(value.tag) | Tag::Nil.bit());
+        self.store_at(
+            Access::new(Class::Element(possible), 8, 0),
+            payloads,
+            index,
+            value.bits,
+        );
         self.ir.barrier(table.address, value.tag, value.bits);
     }
 

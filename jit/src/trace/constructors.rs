@@ -149,11 +149,11 @@ impl Tracer<'_> {
         }
         let mixed = self.ir.word(MIXED.into());
         let element = self.select(is_uniform, first.tag, mixed);
-        let class = Class::Element(self.ir.known_word(element).map(|element| element as u8));
+        let access = self.element_access(element);
         let (payloads, tags) = (self.load(table, ARRAY), self.tags_of(table));
         for (index, item) in items.iter().enumerate() {
             let index = self.word(index);
-            self.store_at(Access::new(class, 8, 0), payloads, index, item.bits);
+            self.store_at(access, payloads, index, item.bits);
             if self.ir.known_truth(is_uniform) != Some(true) {
                 self.store_at(ELEMENT_TAG, tags, index, item.tag);
             }

@@ -260,13 +260,13 @@ impl Tracer<'_> {
         if shape.kind == ShapeKind::Dictionary {
             let is_plain = missing.iter().all(|case| case.outcome == Outcome::Absent);
             let key = self.constant(name);
-            let value = self.probe(
+            let value = self.get_hashed(
                 Object {
                     address: found.address,
                     proof,
                 },
                 key,
-            )?;
+            );
             if missing.is_empty() {
                 self.speculate(value, self.expected_tags())?;
                 return self.guard_present(value).map(|()| value);
@@ -599,6 +599,14 @@ impl Tracer<'_> {
             self.vm.heap.expect_stores(shape, slot);
             return self.overwrite(table, proof, name, slot, value);
         }
+        if shape.kind == ShapeKind::Dictionary {
+            let (table, key) = (Object { proof, ..table }, self.constant(name));
+            return self
+                .set_hashed(table, key, value, &|tracer| {
+                    tracer.set_by_routine(table, name, value).map(|()| [])
+                })
+                .map(drop);
+        }
         let Some(next) = self.vm.heap.known_transition(shape, name) else {
             return self.set_by_routine(table, name, value);
         };
@@ -636,7 +644,7 @@ impl Tracer<'_> {
                 self.ir.resolve(table.address),
             )
             .is_some_and(|metatable| self.ir.known_word(metatable) == Some(0));
-        if !known_metatable {
+        if !known_metatable && !self.vm.heap.assume_unused(Event::NewIndex) {
             let slots = Object {
                 address: self.slots_of(table),
                 proof,

@@ -43,7 +43,7 @@ impl Tracer<'_> {
 
     /// Whether the metatable at an address, which may be zero, surely has nothing for an event.
     pub(super) fn lacks_event(&mut self, metatable: Val, proof: Option<Val>, event: Event) -> Val {
-        if self.ir.known_word(metatable) == Some(0) {
+        if self.ir.known_word(metatable) == Some(0) || self.vm.heap.assume_unused(event) {
             return self.ir.truth(true);
         }
         if let Some(handler) = self

@@ -21,6 +21,7 @@ mod entry;
 mod exact_floats;
 mod fields;
 mod guards;
+mod hashing;
 mod inlining;
 mod instructions;
 mod intrinsics;

@@ -61,8 +61,15 @@ impl Heap {
 
     /// As [`Heap::remember`], for a thread that has run. Its open upvalues may be marked while it
     /// is not, so a major collection must see its stack even if nothing else reaches it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remember_thread(&mut self, thread: Gc<Thread>) {
+        if thread.erase().armed.get() || self.phase == Phase::Marking {
+            self.remember_thread_anew(thread);
+        }
+    }
+
+    #[cold]
+    fn remember_thread_anew(&mut self, thread: Gc<Thread>) {
         if self.phase == Phase::Marking {
             self.mark(thread.erase());
         }

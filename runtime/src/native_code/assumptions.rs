@@ -149,6 +149,29 @@ impl Heap {
         closure.upvalue(index)
     }
 
+    /// Whether no table has a key for `event`, nor will. Most programs use few events.
+    pub fn assume_unused(&mut self, event: Event) -> bool {
+        self.code.assumed_events |= event.bit();
+        self.code.used_events & event.bit() == 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_unused_event(&self, key: Gc<Str>) -> bool {
+        key.is_short() && key.event_bit() & !self.code.used_events != 0
+    }
+
+    /// A table is about to get this key.
+    #[inline(always)]
+    pub(crate) fn key_adding(&mut self, key: Gc<Str>) {
+        if self.is_unused_event(key) {
+            std::hint::cold_path();
+            self.code.used_events |= key.event_bit();
+            if self.code.assumed_events & key.event_bit() != 0 {
+                self.invalidate_all_code();
+            }
+        }
+    }
+
     /// Whether upvalues of different variables may be the same, and any of them be assigned.
     pub fn has_tangled_upvalues(&self) -> bool {
         self.code.has_tangled_upvalues

@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use crate::heap::Header;
 use crate::heap::space::{CELL_SIZES, MAX_SMALL, Run, class_of};
 
+use crate::object::table::hash::{self, HashHeader, Node};
 use crate::object::{Closure, Native, Proto, Shape, Str, Table, Upvalue, Userdata};
 use crate::value::Slot;
 use crate::vm::Vm;
@@ -41,8 +42,16 @@ offsets! {
     RUN_CURSOR = Run, cursor;
     RUN_LIMIT = Run, limit;
     SHAPE_LEADING_KEYS = Shape, leading_keys;
+    STRING_HASH = Str, hash;
+    NODE_KEY_TAG = Slot, spare8;
+    NODE_NEXT = Slot, spare32;
+    NODE_KEY_BITS = Node, key_bits;
 }
 
+/// From the first node of a hash part.
+pub const HASH_MASK: i32 = offset_of!(HashHeader, mask) as i32 - size_of::<HashHeader>() as i32;
+pub const HASH_MULTIPLIER: u64 = hash::MULTIPLIER;
+pub const NODE_SIZE: i32 = size_of::<Node>() as i32;
 pub const SLOT_SIZE: i32 = size_of::<Slot>() as i32;
 
 pub const TABLE_SIZE: i32 = size_of::<Table>() as i32;

@@ -49,6 +49,9 @@ pub(crate) struct Registry {
     removed: Vec<TraceId>,
     /// Whether the debug library has joined upvalues in a way that makes variables meaningless.
     pub(super) has_tangled_upvalues: bool,
+    /// The set of events that have ever been a key of any table, and those assumed not to be.
+    pub(super) used_events: u32,
+    pub(super) assumed_events: u32,
 }
 
 impl Registry {

@@ -118,26 +118,8 @@ extern "C" fn get_inherited(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Pa
     parts(None)
 }
 
-#[inline(never)]
 pub extern "C" fn raw_get(table: Gc<Table>, key: Parts) -> Parts {
     parts(Some(table.raw_get(key.value())))
-}
-
-pub extern "C" fn raw_get_int(table: Gc<Table>, key: i64) -> Parts {
-    parts(Some(match table.element_index(key) {
-        Some(index) => table.element_at(index),
-        None => table
-            .keyed_slot(key.into())
-            .flatten()
-            .map_or(Value::NIL, Slot::get),
-    }))
-}
-
-pub extern "C" fn raw_get_string(table: Gc<Table>, key: Gc<Str>) -> Parts {
-    match table.keyed_slot(key.into()) {
-        Some(slot) => parts(Some(slot.map_or(Value::NIL, Slot::get))),
-        None => raw_get(table, parts(Some(key.into()))),
-    }
 }
 
 /// Whether a store to a field of a watched table is sure to invalidate nothing.
@@ -185,7 +167,12 @@ pub extern "C" fn raw_set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Part
             View::Str(key) => key.is_short() && is_unwatched(table, key),
             _ => false,
         };
+    let is_new_event = key
+        .value()
+        .as_str()
+        .is_some_and(|key| vm.heap.is_unused_event(key));
     (is_safe
+        && !is_new_event
         && table
             .raw_set(&mut vm.heap, key.value(), value.value())
             .is_ok())
@@ -194,7 +181,8 @@ pub extern "C" fn raw_set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Part
 
 /// `table[key] = value`, for a short string that the program spells out.
 pub extern "C" fn set_field(vm: &mut Vm, table: Gc<Table>, key: Gc<Str>, value: Parts) -> usize {
-    let is_safe = !table.has(flag::WATCHED) || is_unwatched(table, key);
+    let is_safe =
+        (!table.has(flag::WATCHED) || is_unwatched(table, key)) && !vm.heap.is_unused_event(key);
     (is_safe
         && is_raw_store(vm, table, key.into())
         && table.set_field(&mut vm.heap, key, value.value()).is_ok())

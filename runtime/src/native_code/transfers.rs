@@ -218,7 +218,11 @@ pub unsafe extern "C" fn call(vm: &mut Vm, function: *mut Slot, arguments: usize
         if vm.heap.signals.any() || vm.code_epoch() != epoch || count > vm.top() {
             return vm.drive_call(function, Step::Return(count), epoch);
         }
-        move_values(vm.stack.top.sub(count), function, count);
+        if count == 1 {
+            (*function).set((*vm.stack.top.sub(1)).get());
+        } else {
+            move_values(vm.stack.top.sub(count), function, count);
+        }
         returned(function, count)
     }
 }

@@ -140,6 +140,7 @@ impl Shape {
 
     /// Gives a new key the next slot. Only for a shape that no other table has.
     pub(super) fn append(&self, heap: &mut Heap, key: Gc<Str>) -> Result<(), OutOfMemory> {
+        heap.key_adding(key);
         let slot = self.count();
         // SAFETY: no borrow of the keys is alive.
         let keys = unsafe { &mut *self.keys.get() };

@@ -56,7 +56,7 @@ impl Gc<Str> {
 
     /// The bit of the event that this short string names, or zero.
     #[inline]
-    pub(super) fn event_bit(self) -> u32 {
+    pub(crate) fn event_bit(self) -> u32 {
         (1 << self.event.get()) >> 1
     }
 

@@ -5,7 +5,7 @@ use super::link::{self, Kind, Link};
 use super::{Continuation, MAX_HOST_DEPTH, Resumption, Stack, Throw, Vm};
 use crate::heap::Gc;
 use crate::object::{Thread, ThreadStatus};
-use crate::value::Value;
+use crate::value::{Slot, Tag, Value};
 
 /// What `coroutine.status` answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +23,28 @@ pub enum Resumed {
     Returned(usize),
     /// There is one value, the error's. A native function must throw an `Abort` again.
     Failed(Throw),
+}
+
+/// Copies values to another stack, in little code for the usual one or none.
+///
+/// # Safety
+/// Both stacks have that many slots there, and one in any case.
+#[inline(always)]
+unsafe fn copy_few(from: *const Slot, to: *mut Slot, count: usize) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        (*to).set(if count == 0 {
+            Value::NIL
+        } else {
+            (*from).get()
+        });
+        let mut index = 1;
+        while index < count {
+            std::hint::cold_path();
+            (*to.add(index)).set((*from.add(index)).get());
+            index += 1;
+        }
+    }
 }
 
 impl Vm {
@@ -119,12 +141,59 @@ impl Vm {
     }
 
     /// Resumes `thread` with the top `arguments` values, and replaces them with what comes back.
-    #[inline]
+    #[inline(always)]
     pub fn resume(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
-        let kept = self
-            .top()
-            .checked_sub(arguments)
-            .expect("the arguments are on the stack");
+        assert!(arguments <= self.top(), "the arguments are on the stack");
+        let Some((function, link)) = self.plain_yield_of(thread, arguments) else {
+            return self.resume_anyhow(thread, arguments);
+        };
+        let resumer = self.current;
+        self.stack.top = self.stack.top.wrapping_sub(arguments);
+        // SAFETY: the coroutine has room for the arguments, and its caller's registers reach as far
+        // as the results that it wants.
+        unsafe {
+            copy_few(self.stack.top, function, arguments);
+            let (instr, mut filled) = (link.instr(), arguments + 1);
+            while filled < (*instr).c.into() {
+                std::hint::cold_path();
+                (*function.add(filled - 1)).set(Value::NIL);
+                filled += 1;
+            }
+            self.switch_to(thread);
+            (self.stack.base, self.stack.top, self.stack.pc) = (
+                link.caller_base(function),
+                function.add(arguments),
+                instr.add(1),
+            );
+        }
+        thread.status.set(ThreadStatus::Ready);
+        let resumed = self.run_coroutine(Some(resumer), Step::Run);
+        self.return_to(resumer, resumed)
+    }
+
+    /// The slot and the link of the call that has suspended `thread`, if all that resuming takes is
+    /// to return from there to a Lua function.
+    #[inline(always)]
+    fn plain_yield_of(&self, thread: Gc<Thread>, arguments: usize) -> Option<(*mut Slot, Link)> {
+        let is_plain = thread.status() == ThreadStatus::Yielded
+            && thread != self.current
+            && thread.hook().is_none()
+            && (1..MAX_HOST_DEPTH - 1).contains(&self.depth)
+            && thread.continuations.borrow().is_empty();
+        // SAFETY: nothing changes the record of a thread that is not current, and a slot precedes every frame.
+        unsafe {
+            let stack = is_plain.then(|| &*thread.stack.as_ptr())?;
+            let (function, link) = (stack.base.sub(1), Link::of(stack.base.sub(1)));
+            ((*function).tag() == Tag::Native
+                && link.is_plain_call()
+                && function.wrapping_add(arguments) <= stack.limit)
+                .then_some((function, link))
+        }
+    }
+
+    #[inline(never)]
+    fn resume_anyhow(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
+        let kept = self.top() - arguments;
         let (resumer, source) = (self.current, self.stack.top.wrapping_sub(arguments));
         let status = self.coroutine_status(thread);
         // The reference takes any thread whose frame is empty for a dead one.
@@ -146,6 +215,12 @@ impl Vm {
         // SAFETY: the arguments are still in the resumer's stack, which has not changed.
         (0..arguments).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
         let resumed = self.resume_current(Some(resumer), arguments);
+        self.return_to(resumer, resumed)
+    }
+
+    /// Switches back, and takes along what the coroutine has left on its top.
+    #[inline(always)]
+    fn return_to(&mut self, resumer: Gc<Thread>, resumed: Resumed) -> Result<Resumed, Throw> {
         let count = match resumed {
             Resumed::Yielded(count) | Resumed::Returned(count) => count,
             Resumed::Failed(_) => 1,
@@ -157,7 +232,8 @@ impl Vm {
             return self.refuse("too many results to resume");
         }
         // SAFETY: the results are still in the coroutine's stack, which has not changed.
-        (0..count).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
+        unsafe { copy_few(source, self.stack.top, count) };
+        self.stack.top = self.stack.top.wrapping_add(count);
         Ok(resumed)
     }
 
@@ -182,10 +258,6 @@ impl Vm {
         if self.depth == 0 {
             self.arrive_from_host();
         }
-        self.depth += 1;
-        thread.resumer.set(resumer);
-        let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
-        let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
         let step = match thread.status.replace(ThreadStatus::Ready) {
             ThreadStatus::Yielded => self.step_after_yield(arguments),
             _ => {
@@ -204,6 +276,16 @@ impl Vm {
                 Step::Call(function)
             }
         };
+        self.run_coroutine(resumer, step)
+    }
+
+    #[inline(always)]
+    fn run_coroutine(&mut self, resumer: Option<Gc<Thread>>, step: Step) -> Resumed {
+        let thread = self.current;
+        self.depth += 1;
+        thread.resumer.set(resumer);
+        let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
+        let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
         let body = thread.body.get() as usize;
         let outcome = self.drive(body, step);
         self.depth -= 1;

@@ -14,6 +14,7 @@ use crate::value::{Slot, Tag, Value};
 
 /// In place of a key's tag.
 const DEAD_KEY: u8 = 0xff;
+pub(crate) const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The spare bytes of `value` hold the key's tag, and the distance in words to the next node.
 #[repr(C)]
@@ -92,11 +93,11 @@ fn hash_of(key: Value) -> u32 {
 }
 
 /// The hash of a key that is not a string. Runs of 32 integers are scattered as wholes, so that a
-/// queue or a sparse array finds its next node in the cache.
+/// queue or a sparse array finds its next node in the cache. The tracer computes the same.
 #[inline(always)]
 fn hash_payload(bits: u64) -> u32 {
     let run = bits >> 5 ^ bits >> 37;
-    ((run.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32).wrapping_add(bits as u32 & 31)
+    ((run.wrapping_mul(MULTIPLIER) >> 32) as u32).wrapping_add(bits as u32 & 31)
 }
 
 impl Gc<Table> {

@@ -364,6 +364,9 @@ impl Gc<Table> {
 
     #[inline]
     fn try_insert(self, heap: &mut Heap, hash: hash::HashPart, key: Value, value: Value) -> bool {
+        if let Some(key) = key.as_str() {
+            heap.key_adding(key);
+        }
         let Some(displaced) = hash.insert(key, value) else {
             return false;
         };
