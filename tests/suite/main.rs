@@ -10,6 +10,12 @@ mod c_debian;
 mod command;
 mod compile;
 mod folder;
+#[cfg(all(
+    feature = "jit",
+    unix,
+    any(target_arch = "x86_64", target_arch = "aarch64")
+))]
+mod jit;
 mod options;
 mod process;
 mod repl;

@@ -1,0 +1,232 @@
+//! What the optimiser leaves in a loop. `UPDATE_EXPECT=1 cargo test --test suite jit::ir` rewrites the
+//! snapshots.
+
+use std::collections::HashMap;
+
+use expect_test::{Expect, expect};
+
+use super::State;
+
+/// Numbers the values and the blocks from zero, so that a change before the loop does not show.
+fn renumber(text: &str) -> String {
+    let mut numbers = HashMap::<char, HashMap<&str, usize>>::new();
+    let pieces = text.split_inclusive(|letter: char| !letter.is_alphanumeric() && letter != '@');
+    let rename = |piece| {
+        let name = str::trim_end_matches(piece, |letter: char| !letter.is_alphanumeric());
+        match name.chars().next() {
+            Some(kind @ ('v' | 'b' | '@')) if name[1..].parse::<u32>().is_ok() => {
+                let names = numbers.entry(kind).or_default();
+                let next = names.len();
+                let number = names.entry(name).or_insert(next);
+                format!("{kind}{number}{}", &piece[name.len()..])
+            }
+            _ => piece.to_owned(),
+        }
+    };
+    pieces.map(rename).collect()
+}
+
+/// Compares the blocks from the loop's header to its last back edge, without the slots of their exits.
+/// `body` is that of a function, which is called twice with `arguments`.
+#[track_caller]
+fn check(arguments: &str, body: &str, expected: Expect) {
+    let source = format!("local function run(...) {body} end run({arguments}) run({arguments})");
+    let traces = State::new().run(&source).traces();
+    let ir = &traces.iter().rfind(|trace| trace.is_loop).unwrap().ir;
+    let lines: Vec<_> = ir.lines().collect();
+    let first = lines.iter().position(|line| line.ends_with(" loop:"));
+    let lines = &lines[first.unwrap()..];
+    let back_edge = format!("Jump {}(", lines[0].split('(').next().unwrap());
+    let last = lines.iter().rposition(|line| line.contains(&back_edge));
+    let lines = lines[..=last.unwrap()].iter();
+    let text: String = lines
+        .map(|line| format!("{}\n", line.split(" [").next().unwrap()))
+        .collect();
+    expected.assert_eq(&renumber(&text));
+}
+
+#[test]
+fn checks_of_type_and_bounds_leave_a_loop_over_an_array() {
+    check(
+        "{ ('x'):rep(999):byte(1, -1) }",
+        "local items, sum = ..., 0
+         for i = 1, #items do sum = sum + items[i] end
+         return sum",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = Load Element.8 v3[v1]-8
+              v4 = Add v0, v2
+              v5 = Add v1, 1
+              v6 = Less v7, v5
+              v8 = Not v6
+              Branch v8, b1, b2
+            b1():
+              Jump b0(v4, v5)
+        "#]],
+    );
+}
+
+#[test]
+fn invariant_fields_and_arithmetic_are_hoisted() {
+    check(
+        "{ width = 1.5, height = 2.5 }",
+        "local box, sum = ..., 0.0
+         for i = 1, 999 do sum = sum + box.width * box.height end
+         return sum",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = FloatAdd v0, v3
+              v4 = Add v1, 1
+              v5 = Less v6, v4
+              v7 = Not v5
+              Branch v7, b1, b2
+            b1():
+              Jump b0(v2, v4)
+        "#]],
+    );
+}
+
+#[test]
+fn a_store_is_forwarded_to_a_load() {
+    check(
+        "{ x = 0 }",
+        "local point, sum = ..., 0
+         for i = 1, 999 do point.x = i sum = sum + point.x end
+         return sum",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = Load Field(@0).1 v3+8
+              v4 = Equal v2, 0
+              v5 = Not v4
+              Guard v5
+              Store Field(@0).8 v3+0, v1
+              Store Field(@0).1 v3+8, 2
+              v6 = Add v0, v1
+              v7 = Add v1, 1
+              v8 = Less v9, v7
+              v10 = Not v8
+              Branch v10, b1, b2
+            b1():
+              Jump b0(v6, v7)
+        "#]],
+    );
+}
+
+#[test]
+fn constants_fold_and_operations_get_cheaper() {
+    check(
+        "1",
+        "local hash = ...
+         for i = 1, 999 do hash = (hash << 5 | hash >> 59) * 8 + i % 16 + 1 + 2 end
+         return hash",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = Rotate v0, 5
+              v3 = ShiftLeft v2, 3
+              v4 = And v1, 15
+              v5 = Add v3, v4
+              v6 = Add v5, 3
+              v7 = Add v1, 1
+              v8 = Less v9, v7
+              v10 = Not v8
+              Branch v10, b1, b2
+            b1():
+              Jump b0(v6, v7)
+        "#]],
+    );
+}
+
+#[test]
+fn a_repeated_expression_is_computed_once() {
+    check(
+        "0.5",
+        "local x = ...
+         for i = 1, 999 do x = (x * x + 1) / (x * x + 1) end
+         return x",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = FloatMul v0, v0
+              v3 = FloatAdd v2, 1.0
+              v4 = FloatDiv v3, v3
+              v5 = Add v1, 1
+              v6 = Less v7, v5
+              v8 = Not v6
+              Branch v8, b1, b2
+            b1():
+              Jump b0(v4, v5)
+        "#]],
+    );
+}
+
+#[test]
+fn float_arithmetic_is_not_reassociated() {
+    check(
+        "0.5",
+        "local x = ...
+         for i = 1, 999 do x = (x + 0.1 + 0.2) / 3 end
+         return x",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = FloatAdd v0, 0.1
+              v3 = FloatAdd v2, 0.2
+              v4 = FloatDiv v3, 3.0
+              v5 = Add v1, 1
+              v6 = Less v7, v5
+              v8 = Not v6
+              Branch v8, b1, b2
+            b1():
+              Jump b0(v4, v5)
+        "#]],
+    );
+}
+
+#[test]
+fn a_global_function_and_an_intrinsic_are_inlined_without_a_guard() {
+    check(
+        "2.0",
+        "norm = norm or function(x) return math.sqrt(x * x + 1) end
+         local x = ...
+         for i = 1, 999 do x = norm(x) end
+         return x",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = FloatMul v0, v0
+              v3 = FloatAdd v2, 1.0
+              v4 = Sqrt v3
+              v5 = Add v1, 1
+              v6 = Less v7, v5
+              v8 = Not v6
+              Branch v8, b1, b2
+            b1():
+              Jump b0(v4, v5)
+        "#]],
+    );
+}
+
+#[test]
+fn a_temporary_table_is_sunk() {
+    check(
+        "0",
+        "local sum = ...
+         for i = 1, 999 do local pair = { x = i, y = sum } sum = pair.x + pair.y end
+         return sum",
+        expect![[r#"
+            b0(v0, v1) loop:
+              Poll v1
+              v2 = Add v0, v1
+              v3 = Add v1, 1
+              v4 = Less v5, v3
+              v6 = Not v4
+              Branch v6, b1, b2
+            b1():
+              Jump b0(v2, v3)
+        "#]],
+    );
+}
