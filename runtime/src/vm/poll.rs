@@ -194,6 +194,8 @@ impl Vm {
         self.cover_registers();
         let level = self.stack.start;
         self.stack.close_upvalues(&mut self.heap, level);
+        // A step of the collector would find objects that get a finalizer from here on.
+        self.heap.pacer.is_running = false;
         self.heap.doom_all();
         while let Some(object) = self.heap.doomed.pop_front() {
             if let Err(kind) = self.finalize(object) {

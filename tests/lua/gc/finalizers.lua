@@ -59,4 +59,5 @@ second = finalizable(function() error("ignored at exit") end)
 third = finalizable(function()
   print("at exit, first")
   finalizable(function() print("never: made while closing") end)
+  for _ = 1, 300 do local _ = ("x"):rep(100000) end
 end)
