@@ -59,9 +59,10 @@ fn spoil_if_stressed(context: &mut Context) {
 }
 
 impl Job {
-    pub fn run(self) -> Finished {
+    /// The context is only there to keep its buffers from one job to the next.
+    pub fn run(self, context: &mut Context) -> Finished {
         let (id, start) = (self.id, Instant::now());
-        let result = contain_panic(|| self.compile()).flatten();
+        let result = contain_panic(|| self.compile(context)).flatten();
         Finished {
             id,
             time: start.elapsed(),
@@ -69,7 +70,7 @@ impl Job {
         }
     }
 
-    fn compile(self) -> Result<Compiled, String> {
+    fn compile(self, context: &mut Context) -> Result<Compiled, String> {
         let Trace {
             graph,
             mut causes,
@@ -92,7 +93,8 @@ impl Job {
             patience: Cell::new(0),
             countdown: Cell::new(10),
         });
-        let (mut context, mut text) = (Context::new(), String::new());
+        let mut text = String::new();
+        context.clear();
         let ir = if self.dump.ir || self.keeps_ir {
             graph.to_string()
         } else {
@@ -110,12 +112,12 @@ impl Job {
             &self.places,
             &self.target,
             &mut exits,
-            &mut context,
+            context,
         )?;
         show("clif", self.dump.clif, &context.func);
-        spoil_if_stressed(&mut context);
+        spoil_if_stressed(context);
         context.set_disasm(self.dump.asm);
-        let code = self.target.compile(&mut context);
+        let code = self.target.compile(context);
         show(
             "asm",
             self.dump.asm,

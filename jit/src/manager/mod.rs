@@ -346,7 +346,7 @@ impl Jit {
                 worker.submit(job);
                 self.queued += 1;
             }
-            None => self.install(vm, job.run()),
+            None => self.install(vm, job.run(&mut cranelift_codegen::Context::new())),
         }
         self.spent += start.elapsed();
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Builder, JoinHandle};
 
+use cranelift_codegen::Context;
 use grua_runtime::signal::{Signal, Signals};
 
 use super::job::{Finished, Job};
@@ -46,11 +47,12 @@ impl Worker {
         let is_cancelled = Arc::new(AtomicBool::new(false));
         let must_stop = is_cancelled.clone();
         let work = move || {
+            let mut context = Context::new();
             for job in queue
                 .into_iter()
                 .take_while(|_| !must_stop.load(Ordering::Relaxed))
             {
-                _ = results.send(job.run());
+                _ = results.send(job.run(&mut context));
                 signals.raise(Signal::Compiled);
             }
         };

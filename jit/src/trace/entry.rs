@@ -13,6 +13,16 @@ use crate::cause::Reason;
 use crate::ir::{Access, BlockId, Class, Op, Routine, Type};
 use crate::notes::{self, Entry};
 
+/// A table that holds functions itself is likely to be the only one of its kind.
+fn is_module(value: LuaValue) -> bool {
+    value.as_table().is_some_and(|table| {
+        (0..table.shape().count())
+            .filter(|&slot| table.field(slot).tag() == Tag::Closure)
+            .count()
+            > 1
+    })
+}
+
 impl Tracer<'_> {
     pub(super) fn push_frame(
         &mut self,
@@ -51,13 +61,13 @@ impl Tracer<'_> {
         self.slot(0).tag = Some(self.ir.word(Tag::Closure as i64));
         let seen = notes::of(proto).entries[&self.entry].clone();
         let (Ok(()) | Err(Ended)) = match self.entry {
-            EntryPoint::Function => self.enter_function(&seen),
+            EntryPoint::Function => self.enter_function(&seen, registers),
             EntryPoint::Loop(pc) => self.enter_loop(pc as usize, &seen, registers),
         };
         self.trace_until(usize::MAX);
     }
 
-    fn enter_function(&mut self, seen: &Entry) -> Traced {
+    fn enter_function(&mut self, seen: &Entry, registers: &[StackSlot]) -> Traced {
         let (source, arguments) = (
             &self.frame().proto.get().source,
             self.ir.graph[BlockId(0)].params[1],
@@ -75,6 +85,15 @@ impl Tracer<'_> {
             );
         }
         self.guard_entry(seen, RegisterSet::below(source.num_params.into()))?;
+        let receiver = registers.first().map(StackSlot::get).filter(|&value| {
+            source.num_params > 0
+                && !seen.varying.contains(0)
+                && value.bits() == seen.payloads[0]
+                && is_module(value)
+        });
+        if let Some(receiver) = receiver.filter(|_| self.frame().analysis.live[0].contains(0)) {
+            self.guard_identity(1, receiver)?;
+        }
         self.trace_from_here()
     }
 
@@ -113,7 +132,10 @@ impl Tracer<'_> {
                 Capture::Open(Class::Variable(_))
             ) && value.bits() == seen.payloads[register as usize];
             if is_steady
-                && (is_step || value.is_function() || is_chunk && value.tag() == Tag::Table)
+                && (is_step
+                    || value.is_function()
+                    || is_chunk && value.tag() == Tag::Table
+                    || is_module(value))
             {
                 self.guard_identity(1 + register as usize, value)?;
             }

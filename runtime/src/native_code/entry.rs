@@ -10,6 +10,7 @@ use crate::interpreter::Instr;
 use crate::object::Proto;
 use crate::value::Slot;
 use crate::vm::driver::Step;
+use crate::vm::link::called_slot;
 use crate::vm::{Throw, Vm};
 
 /// What the runtime asks of a compiler.
@@ -208,29 +209,39 @@ impl Vm {
         }
         self.stack.pc = target;
         let proto = self.running_proto();
-        let pc = proto.index_of(target) as u32;
-        let find = || {
-            proto
-                .loop_entries
-                .borrow()
-                .iter()
-                .find(|entry| entry.0 == pc)
-                .map(|entry| entry.1)
-        };
-        let code = find().or_else(|| {
-            self.report_heat(EntryPoint::Loop(pc));
-            find()
-        });
-        let Some(code) = code.filter(|_| !self.is_hooked()) else {
-            return Ok(Step::Run);
-        };
-        edge.b.set(1);
-        // SAFETY: the code is installed for this instruction of this function.
-        let outcome = unsafe { self.run_native_code(code, self.stack.base, 0) };
-        debug_assert!(
-            outcome.status < 0,
-            "the trace of a loop leaves returning to the interpreter"
-        );
-        self.backend.pending
+        loop {
+            let pc = proto.index_of(self.stack.pc) as u32;
+            let find = || {
+                proto
+                    .loop_entries
+                    .borrow()
+                    .iter()
+                    .find(|entry| entry.0 == pc)
+                    .map(|entry| entry.1)
+            };
+            let code = find().or_else(|| {
+                self.report_heat(EntryPoint::Loop(pc));
+                find()
+            });
+            let Some(code) = code.filter(|_| !self.is_hooked()) else {
+                return Ok(Step::Run);
+            };
+            edge.b.set(1);
+            let start = self.stack.pc;
+            // SAFETY: the code is installed for this instruction of this function.
+            let outcome = unsafe { self.run_native_code(code, self.stack.base, 0) };
+            debug_assert!(
+                outcome.status < 0,
+                "the trace of a loop leaves returning to the interpreter"
+            );
+            // A trace that has taken the back edge of an outer loop has kept that from being counted.
+            // SAFETY: a trace that exits leaves a Lua frame as the current one.
+            let is_in_outer_loop = outcome.status == EXITED
+                && self.stack.pc < start
+                && outcome.slot == unsafe { called_slot(self.stack.base) };
+            if !is_in_outer_loop {
+                return self.backend.pending;
+            }
+        }
     }
 }
