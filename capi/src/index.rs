@@ -5,10 +5,10 @@ use std::ffi::c_int;
 use grua_runtime::heap::Gc;
 use grua_runtime::object::Table;
 use grua_runtime::value::{Slot, Value};
-use grua_runtime::vm::{MAX_STACK_SLOTS, Vm};
+use grua_runtime::vm::{MAX_FRAME_SLOTS, Vm};
 
 /// `LUA_REGISTRYINDEX`. The indices below it are the running function's upvalues.
-const REGISTRY: c_int = -(MAX_STACK_SLOTS as c_int) - 1000;
+const REGISTRY: c_int = -(MAX_FRAME_SLOTS as c_int) - 1000;
 
 #[derive(Clone, Copy)]
 #[repr(transparent)]

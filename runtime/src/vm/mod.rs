@@ -27,7 +27,7 @@ pub use hook::{Hook, HookEvent, HookFn};
 pub use operations::address_of;
 pub use poll::{HostRoots, InterruptHandler};
 pub use sampling::{Activity, Place, Sampler};
-pub use stack::MAX_STACK_SLOTS;
+pub use stack::MAX_FRAME_SLOTS;
 pub(crate) use stack::Stack;
 pub use throw::Throw;
 
@@ -39,6 +39,7 @@ use crate::native_code::Backend;
 use crate::number::Random;
 use crate::object::{Str, Table, Thread};
 use crate::signal::Signals;
+use crate::stdlib::string::pattern::Cache as PatternCache;
 use crate::value::{TYPE_NAMES, Value};
 
 /// Keys of the registry, as in the C API.
@@ -85,6 +86,7 @@ pub struct Vm {
     pub host_roots: Option<HostRoots>,
     /// A buffer for whoever needs one and runs no Lua code meanwhile.
     pub scratch: Vec<u8>,
+    pub(crate) patterns: PatternCache,
     /// For the C API: the innermost call into C, which is where its errors jump to.
     pub c_call: *mut std::ffi::c_void,
     /// For the C API: a root that holds the value of each plain C function, by its address.
@@ -125,6 +127,7 @@ impl Vm {
             sampler: None,
             host_roots: None,
             scratch: Vec::new(),
+            patterns: PatternCache::default(),
             c_call: std::ptr::null_mut(),
             c_functions: None,
             extensions: Vec::new(),

@@ -58,7 +58,8 @@ impl Vm {
     #[inline]
     pub fn try_reserve(&mut self, count: usize) -> bool {
         self.stack.move_if_stressed(&self.heap);
-        self.stack.has_room(count) || self.stack.grow(&mut self.heap, count) == Ok(true)
+        self.stack.has_room(count) && self.stack.allows(count)
+            || self.stack.grow(&mut self.heap, count) == Ok(true)
     }
 
     #[inline(always)]

@@ -13,7 +13,13 @@ use crate::object::Upvalue;
 use crate::stress::Stress;
 use crate::value::{Slot, Value};
 
-pub const MAX_STACK_SLOTS: usize = 1_000_000;
+/// The size of the reference's stack, which here bounds each frame.
+pub const MAX_FRAME_SLOTS: usize = 1_000_000;
+/// A frame with variable arguments takes one slot more than in the reference, where it may take
+/// only one.
+const MAX_STACK_SLOTS: usize = 2 * MAX_FRAME_SLOTS;
+/// As in the reference, the frames below one count against its limit, but only this far.
+const COUNTED_BELOW: usize = 64;
 /// What a stack that has overflowed gets on top, for the message handler.
 const HANDLER_SLOTS: usize = 200;
 const INITIAL_SLOTS: usize = 20;
@@ -102,6 +108,13 @@ impl Stack {
         count <= MAX_STACK_SLOTS && self.top.wrapping_add(count) <= self.limit
     }
 
+    /// Whether the current frame may have `count` more values.
+    #[inline(always)]
+    pub(crate) fn allows(&self, count: usize) -> bool {
+        let uncounted = self.offset(self.base).saturating_sub(COUNTED_BELOW);
+        (self.offset(self.top) - uncounted).saturating_add(count) <= MAX_FRAME_SLOTS
+    }
+
     /// Pushes a value for which there is room, if only in the slack.
     #[inline(always)]
     pub(crate) fn push(&mut self, value: Value) {
@@ -114,7 +127,7 @@ impl Stack {
     /// Makes room for `count` values above the top, and says whether the limit on size allows it.
     pub(crate) fn grow(&mut self, heap: &mut Heap, count: usize) -> Result<bool, OutOfMemory> {
         let needed = self.offset(self.top).saturating_add(count);
-        if needed > MAX_STACK_SLOTS {
+        if needed > MAX_STACK_SLOTS || !self.allows(count) {
             return Ok(false);
         }
         self.resize(heap, (self.size() * 2).clamp(needed, MAX_STACK_SLOTS))
@@ -193,20 +206,21 @@ impl Stack {
     }
 
     /// The open upvalue of a slot, made if there is none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn capture(
         &mut self,
         heap: &mut Heap,
         slot: *mut Slot,
     ) -> Result<Gc<Upvalue>, OutOfMemory> {
-        let nearest = self
-            .open_upvalues()
-            .find(|open| open.location.get() <= slot);
-        if let Some(upvalue) = nearest.filter(|open| open.location.get() == slot) {
-            return Ok(upvalue);
+        let (mut above, mut below) = (None, self.open);
+        while let Some(open) = below.filter(|open| open.location.get() >= slot) {
+            if open.location.get() == slot {
+                return Ok(open);
+            }
+            (above, below) = (below, open.next_open());
         }
         let upvalue = heap.new_upvalue(Value::NIL)?;
-        self.list_open(upvalue, slot);
+        self.list_after(above, upvalue, slot);
         Ok(upvalue)
     }
 
@@ -217,6 +231,11 @@ impl Stack {
             .take_while(|open| open.location.get() > slot)
             .last();
         upvalue.closed.set(Value::NIL);
+        self.list_after(above, upvalue, slot);
+    }
+
+    #[inline(always)]
+    fn list_after(&mut self, above: Option<Gc<Upvalue>>, upvalue: Gc<Upvalue>, slot: *mut Slot) {
         upvalue.location.set(slot);
         upvalue.set_next_open(above.map_or(self.open, Gc::next_open));
         match above {

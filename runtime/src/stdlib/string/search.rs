@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::pattern::{self, Cache, Capture, Error, Matcher, Pattern, Poll};
+use super::pattern::{self, Capture, Error, Matcher, Pattern, Poll};
 use super::{absolute, push_part};
 use crate::heap::Gc;
 use crate::number::Number;
@@ -55,17 +55,15 @@ fn compiled(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, 
         if !vm.heap.has_room(Pattern::size_for(source)) {
             return Err(Throw::Memory);
         }
-        vm.extension::<Cache>()
-            .insert(source, hash)
-            .map_err(|_| Throw::Memory)
+        vm.patterns.insert(source, hash).map_err(|_| Throw::Memory)
     }
     let hash = if string.is_short() {
         string.short_hash()
     } else {
         (string.address() / 16) as u32
     };
-    vm.extension::<Cache>()
-        .get(source, hash)
+    vm.patterns
+        .get(source, hash, vm.heap.cycle)
         .map_or_else(|| compile(vm, source, hash), Ok)
 }
 
@@ -85,6 +83,7 @@ impl Found<'_> {
     }
 
     /// Pushes the first `count` captures, and returns that count.
+    #[inline(always)]
     fn push(&self, vm: &mut Vm, count: usize) -> Result<usize, Throw> {
         for index in 0..count {
             match self.capture(vm, index)? {
@@ -121,7 +120,11 @@ fn search_once(
     let (source, is_anchored) = pattern::strip_anchor(string.bytes());
     let pattern = compiled(vm, string, source)?;
     let mut matcher = Matcher::new(&pattern, subject.bytes());
-    match watched(vm, |watch| matcher.find(start, is_anchored, watch))? {
+    match watched(
+        vm,
+        #[inline(always)]
+        |watch| matcher.find(start, is_anchored, watch),
+    )? {
         Some(whole) => report(
             vm,
             Found {
@@ -134,13 +137,16 @@ fn search_once(
     }
 }
 
+#[inline(always)]
+fn give_ends(vm: &mut Vm, start: usize, end: usize) -> Result<usize, Throw> {
+    vm.push(start as i64 + 1)?;
+    vm.push(end as i64).map(|()| 2)
+}
+
 pub(super) fn find(vm: &mut Vm) -> Result<usize, Throw> {
     let (subject, source) = (vm.check_str(1)?, vm.check_str(2)?);
     let Some(start) = check_start(vm, subject)? else {
         return vm.give(Value::NIL);
-    };
-    let give_ends = |vm: &mut Vm, start: usize, end: usize| {
-        vm.give_all(&[(start as i64 + 1).into(), (end as i64).into()])
     };
     if vm.arg(4).is_truthy() || pattern::is_plain(source.bytes()) {
         return match pattern::find_plain(&subject.bytes()[start..], source.bytes()) {
@@ -148,10 +154,17 @@ pub(super) fn find(vm: &mut Vm) -> Result<usize, Throw> {
             None => vm.give(Value::NIL),
         };
     }
-    search_once(vm, subject, source, start, |vm, found| {
-        Ok(give_ends(vm, found.whole.start, found.whole.end)?
-            + found.push(vm, found.matcher.capture_count())?)
-    })
+    search_once(
+        vm,
+        subject,
+        source,
+        start,
+        #[inline(always)]
+        |vm, found| {
+            Ok(give_ends(vm, found.whole.start, found.whole.end)?
+                + found.push(vm, found.matcher.capture_count())?)
+        },
+    )
 }
 
 pub(super) fn first_match(vm: &mut Vm) -> Result<usize, Throw> {
@@ -180,7 +193,12 @@ fn next_match(vm: &mut Vm) -> Result<usize, Throw> {
     let pattern = compiled(vm, source, source.bytes())?;
     let mut matcher = Matcher::new(&pattern, subject.bytes());
     let last_end = iterator.data.get().checked_sub(1);
-    let Some(whole) = watched(vm, |watch| matcher.find_next(last_end, watch))? else {
+    let Some(whole) = watched(
+        vm,
+        #[inline(always)]
+        |watch| matcher.find_next(last_end, watch),
+    )?
+    else {
         return Ok(0);
     };
     iterator.data.set(whole.end + 1);

@@ -14,6 +14,8 @@ const MAX_SOURCE_LENGTH: usize = 256;
 #[derive(Default)]
 struct Entry {
     source: Vec<u8>,
+    /// Where, and in which era, the source was last seen.
+    sighting: (usize, u64),
     pattern: Option<Rc<Pattern>>,
 }
 
@@ -25,15 +27,25 @@ pub struct Cache {
 }
 
 impl Cache {
-    /// `source` compiled, if it is here. Equal sources should mostly come with equal hashes.
+    /// `source` compiled, if it is here. Equal sources should mostly come with equal hashes. Within
+    /// an `era`, sources that start at the same address must be equal.
     #[inline(always)]
-    pub fn get(&self, source: &[u8], hash: u32) -> Option<Rc<Pattern>> {
-        for entry in self.sets.get(hash as usize % SETS)? {
-            if short_bytes_equal(&entry.source, source) {
-                return entry.pattern.clone();
-            }
+    pub fn get(&mut self, source: &[u8], hash: u32, era: u64) -> Option<Rc<Pattern>> {
+        let sighting = (source.as_ptr() as usize, era);
+        let set = self.sets.get_mut(hash as usize % SETS)?;
+        match set.iter().find(|entry| entry.sighting == sighting) {
+            Some(entry) => entry.pattern.clone(),
+            None => Self::recognise(set, source, sighting),
         }
-        None
+    }
+
+    #[inline(never)]
+    fn recognise(set: &mut [Entry], source: &[u8], sighting: (usize, u64)) -> Option<Rc<Pattern>> {
+        let entry = set
+            .iter_mut()
+            .find(|entry| short_bytes_equal(&entry.source, source))?;
+        entry.sighting = sighting;
+        entry.pattern.clone()
     }
 
     /// Compiles `source`, and keeps it for next time.
@@ -48,6 +60,7 @@ impl Cache {
             set.swap(0, 1);
             &mut set[0]
         };
+        entry.sighting = (0, 0);
         // The evicted pattern lends its memory, unless a `gsub` in progress still has it.
         let mut pattern = entry.pattern.take().unwrap_or_default();
         Rc::make_mut(&mut pattern).compile(source)?;

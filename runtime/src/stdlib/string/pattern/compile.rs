@@ -36,51 +36,68 @@ impl Pattern {
         };
         self.items.try_reserve_exact(source.len())?;
         while let Some(&byte) = source.split_off_first() {
-            let (op, set) = self.read_item(byte, &mut source).unwrap_or_else(|flaw| {
-                source = &[];
-                (Op::Flaw(flaw), ByteSet::EMPTY)
-            });
-            self.items.push(Item {
-                op,
-                set,
+            let mut item = Item {
+                op: Op::One,
+                set: ByteSet::of(byte),
                 follow: ByteSet::ALL,
                 scan: Scan::Several,
-            });
+            };
+            if byte.is_ascii_alphanumeric()
+                && !matches!(source.first(), Some(b'?' | b'*' | b'+' | b'-'))
+            {
+                self.items.push(item);
+                continue;
+            }
+            item.op = self
+                .read_item(byte, &mut source, &mut item.set)
+                .unwrap_or_else(|flaw| {
+                    source = &[];
+                    Op::Flaw(flaw)
+                });
+            self.items.push(item);
         }
         self.look_ahead();
         self.leading_run = self.find_leading_run();
         Ok(())
     }
 
-    fn read_item(&mut self, byte: u8, rest: &mut &[u8]) -> Result<(Op, ByteSet), Error> {
-        let bare = |op| (op, ByteSet::EMPTY);
-        let set = match byte {
-            b'(' => return self.open_capture(eat(rest, b')')).map(bare),
-            b')' => return self.close_capture().map(bare),
-            b'$' if rest.is_empty() => return Ok(bare(Op::End)),
-            b'.' => ByteSet::ALL,
-            b'[' => read_set(rest)?,
+    /// `set` starts out as that of the item's first byte.
+    #[inline(always)]
+    fn read_item(&mut self, byte: u8, rest: &mut &[u8], set: &mut ByteSet) -> Result<Op, Error> {
+        match byte {
+            b'(' => return self.open_capture(eat(rest, b')')),
+            b')' => return self.close_capture(),
+            b'$' if rest.is_empty() => return Ok(Op::End),
+            b'.' => *set = ByteSet::ALL,
+            b'[' => *set = read_set(rest)?,
             b'%' => match *rest.split_off_first().ok_or(Error::EndsWithEscape)? {
                 b'b' => {
                     let pair = rest.split_off(..2).ok_or(Error::MissingBalanceArguments)?;
-                    return Ok((Op::Balanced { close: pair[1] }, ByteSet::of(pair[0])));
+                    *set = ByteSet::of(pair[0]);
+                    return Ok(Op::Balanced { close: pair[1] });
                 }
-                b'f' if eat(rest, b'[') => return Ok((Op::Frontier, read_set(rest)?)),
+                b'f' if eat(rest, b'[') => {
+                    *set = read_set(rest)?;
+                    return Ok(Op::Frontier);
+                }
                 b'f' => return Err(Error::MissingFrontierSet),
-                digit @ b'0'..=b'9' => return self.back_reference(digit - b'0').map(bare),
-                letter => ByteSet::escaped(letter),
+                digit @ b'0'..=b'9' => {
+                    *set = ByteSet::EMPTY;
+                    return self.back_reference(digit - b'0');
+                }
+                letter => *set = ByteSet::escaped(letter),
             },
-            _ => ByteSet::of(byte),
-        };
+            _ => {}
+        }
         let op = match rest.first() {
             Some(b'?') => Op::Optional,
             Some(b'*') => Op::Longest { least: 0 },
             Some(b'+') => Op::Longest { least: 1 },
             Some(b'-') => Op::Shortest,
-            _ => return Ok((Op::One, set)),
+            _ => return Ok(Op::One),
         };
         *rest = &rest[1..];
-        Ok((op, set))
+        Ok(op)
     }
 
     fn open_capture(&mut self, is_position: bool) -> Result<Op, Error> {
@@ -119,10 +136,14 @@ impl Pattern {
         })
     }
 
-    /// Works out, from the last item to the first, which bytes can follow each.
+    /// Works out, from the last item to the first, which bytes can follow each that has a choice.
     fn look_ahead(&mut self) {
         let (mut follow, mut rest_may_fail) = (ByteSet::ALL, false);
         for item in self.items.iter_mut().rev() {
+            if item.op == Op::One {
+                (follow, rest_may_fail) = (item.set, true);
+                continue;
+            }
             item.follow = follow;
             match item.op {
                 Op::Longest { least } => {

@@ -3,11 +3,14 @@
 use std::ops::Range;
 
 use super::{Error, Item, MAX_CAPTURES, Op, Pattern};
+use crate::hint::keep_as_written;
 
 /// The most repetitions that may have another length left to try. Each takes a machine frame.
 const MAX_DEPTH: u32 = 200;
 /// About how many bytes and items are looked at between polls.
 const POLL_INTERVAL: isize = 1 << 16;
+
+const NEAR_BOUNDS: usize = 8;
 
 /// Asked now and then, during a long match, whether to go on.
 pub trait Poll {
@@ -25,8 +28,9 @@ pub enum Capture {
 pub struct Matcher<'a> {
     pattern: &'a Pattern,
     subject: &'a [u8],
-    /// The start and the end of each capture.
-    bounds: [usize; 2 * MAX_CAPTURES],
+    /// The start and the end of each capture: of the first few, and of the rest if there are more.
+    bounds: [usize; NEAR_BOUNDS],
+    far_bounds: Vec<usize>,
     fuel: isize,
     depth: u32,
     /// Once set, every attempt fails at once.
@@ -40,6 +44,7 @@ impl<'a> Matcher<'a> {
             pattern,
             subject,
             bounds: [0; _],
+            far_bounds: Vec::new(),
             fuel: POLL_INTERVAL,
             depth: 0,
             error: None,
@@ -48,7 +53,7 @@ impl<'a> Matcher<'a> {
 
     /// The first match at `start`, or later unless `is_anchored`. An anchored search must not
     /// start beyond the end of the subject.
-    #[inline]
+    #[inline(always)]
     pub fn find(
         &mut self,
         start: usize,
@@ -64,15 +69,18 @@ impl<'a> Matcher<'a> {
     }
 
     /// The first match from `last_end` on that does not end there too, or the very first match.
-    #[inline]
+    #[inline(always)]
     pub fn find_next(
         &mut self,
         last_end: Option<usize>,
         poll: &mut impl Poll,
     ) -> Result<Option<Range<usize>>, Error> {
-        match self.find(last_end.unwrap_or(0), false, poll)? {
-            Some(found) if Some(found.end) == last_end => self.find(found.end + 1, false, poll),
-            other => Ok(other),
+        let mut start = last_end.unwrap_or(0);
+        loop {
+            match self.find(start, false, poll)? {
+                Some(found) if Some(found.end) == last_end => start = found.end + 1,
+                other => return Ok(other),
+            }
         }
     }
 
@@ -82,7 +90,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// A capture of the latest match, which is `whole`. If the pattern has none, the first is `whole`.
-    #[inline]
+    #[inline(always)]
     pub fn capture(&self, index: usize, whole: &Range<usize>) -> Result<Capture, Error> {
         if index >= self.capture_count() {
             return if index == 0 {
@@ -104,10 +112,29 @@ impl<'a> Matcher<'a> {
 
     #[inline]
     fn captured(&self, index: usize) -> Range<usize> {
-        self.bounds[2 * index]..self.bounds[2 * index + 1]
+        let bounds = if 2 * index < NEAR_BOUNDS {
+            &self.bounds[..]
+        } else {
+            &self.far_bounds
+        };
+        bounds[2 * index]..bounds[2 * index + 1]
     }
 
-    #[inline]
+    #[inline(always)]
+    fn mark(&mut self, bound: usize, at: usize) {
+        match self.bounds.get_mut(bound) {
+            Some(near) => *near = at,
+            None => self.mark_far(bound, at),
+        }
+    }
+
+    #[cold]
+    fn mark_far(&mut self, bound: usize, at: usize) {
+        self.far_bounds.resize(2 * MAX_CAPTURES, 0);
+        self.far_bounds[bound] = at;
+    }
+
+    #[inline(always)]
     fn match_at(&mut self, start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
         if self
             .subject
@@ -119,7 +146,7 @@ impl<'a> Matcher<'a> {
         Some(start..self.run(&self.pattern.items, start, poll)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn search(&mut self, mut start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
         let (pattern, subject) = (self.pattern, self.subject);
         while start <= subject.len() {
@@ -127,6 +154,12 @@ impl<'a> Matcher<'a> {
                 .first_scan
                 .find(subject, start, |byte| pattern.first.contains(byte));
             self.spend(candidate - start + pattern.items.len() + 1, poll)?;
+            if let [Item { op: Op::One, .. }] = pattern.items[..]
+                && candidate < subject.len()
+                && pattern.items[0].set.contains(subject[candidate])
+            {
+                return Some(candidate..candidate + 1);
+            }
             if let Some(end) = self.run(&pattern.items, candidate, poll) {
                 return Some(candidate..end);
             }
@@ -153,9 +186,20 @@ impl<'a> Matcher<'a> {
                     .get(at)
                     .is_none_or(|&byte| item.follow.contains(byte))
             };
+            // Branches are better predicted than a table of jumps.
+            if let Op::One = item.op {
+                at = is_member(at).then_some(at + 1)?;
+                continue;
+            }
+            keep_as_written();
+            if let Op::Possessive { least } = item.op {
+                at = self.longest_run(item, at, least, poll)?;
+                continue;
+            }
+            keep_as_written();
             match item.op {
-                Op::One => at = is_member(at).then_some(at + 1)?,
-                Op::Mark(bound) => self.bounds[usize::from(bound) % (2 * MAX_CAPTURES)] = at,
+                Op::One | Op::Possessive { .. } => unreachable!("these come first"),
+                Op::Mark(bound) => self.mark(bound.into(), at),
                 Op::End => return (at == subject.len()).then_some(at),
                 Op::Optional if !is_member(at) => {}
                 Op::Optional if items.is_empty() || !may_follow(at) => at += 1,
@@ -164,7 +208,6 @@ impl<'a> Matcher<'a> {
                         return end;
                     }
                 }
-                Op::Possessive { least } => at = self.longest_run(item, at, least, poll)?,
                 Op::Longest { least } => {
                     let longest = self.longest_run(item, at, least, poll)?;
                     at += usize::from(least);

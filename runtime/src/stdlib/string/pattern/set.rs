@@ -9,10 +9,17 @@ impl ByteSet {
     pub(super) const EMPTY: ByteSet = ByteSet([0; 4]);
     pub(super) const ALL: ByteSet = ByteSet([u64::MAX; 4]);
 
+    #[inline(always)]
     pub(super) fn of(byte: u8) -> Self {
-        let mut words = [0; 4];
-        words[usize::from(byte / 64)] = 1 << (byte % 64);
-        ByteSet(words)
+        static SINGLES: [ByteSet; 256] = {
+            let (mut sets, mut byte) = ([ByteSet::EMPTY; 256], 0);
+            while byte < 256 {
+                sets[byte].0[byte / 64] = 1 << (byte % 64);
+                byte += 1;
+            }
+            sets
+        };
+        SINGLES[usize::from(byte)]
     }
 
     /// From `low` to `high` inclusive, or nothing if they are out of order.
@@ -62,13 +69,6 @@ impl ByteSet {
     pub(super) fn contains(&self, byte: u8) -> bool {
         self.0[usize::from(byte / 64)] >> (byte % 64) & 1 != 0
     }
-
-    fn without_lowest(mut self) -> Option<(u8, Self)> {
-        let index = self.0.iter().position(|&word| word != 0)?;
-        let bit = self.0[index].trailing_zeros();
-        self.0[index] ^= 1 << bit;
-        Some((index as u8 * 64 + bit as u8, self))
-    }
 }
 
 impl BitOr for ByteSet {
@@ -105,11 +105,17 @@ pub(super) enum Scan {
 
 impl Scan {
     pub(super) fn new(set: ByteSet) -> Self {
-        match set.without_lowest() {
-            None => Scan::Empty,
-            Some((byte, ByteSet::EMPTY)) => Scan::Single(byte),
-            Some(_) => Scan::Several,
+        let mut scan = Scan::Empty;
+        for (base, word) in [0, 64, 128, 192].into_iter().zip(set.0) {
+            scan = match scan {
+                _ if word == 0 => scan,
+                Scan::Empty if word.is_power_of_two() => {
+                    Scan::Single(base + word.trailing_zeros() as u8)
+                }
+                _ => return Scan::Several,
+            };
         }
+        scan
     }
 
     /// The first position from `start` on whose byte `is_member`, or else the end of `text`.
