@@ -10,8 +10,14 @@ use crate::value::Value;
 const KIB: usize = 1024;
 /// The least and the most that is allocated between two minor collections.
 const NURSERY: std::ops::RangeInclusive<usize> = 256 * KIB..=4096 * KIB;
+/// The most for a heap with little in it.
+const SMALL_NURSERY: usize = 2048 * KIB;
 /// How much is allocated between two steps of a major collection.
 const STEP_SIZE: usize = 256 * KIB;
+/// The most allocation that one step makes up for. The rest is left to the steps after it.
+const MAX_STEP_SIZE: usize = 4 * STEP_SIZE;
+/// Marking ends in one pause once the roots lead to little that is new, or after this many rounds.
+const MAX_ROUNDS: u32 = 64;
 /// A heap this small is collected in one pause.
 const SMALL_HEAP: usize = 4096 * KIB;
 /// Programs take a finalizer's call for the end of a cycle, after which old garbage is gone too. So
@@ -46,6 +52,8 @@ pub(crate) struct Pacer {
     pub(crate) step_multiplier: u32,
     /// What may be allocated before the next step.
     pub(crate) budget: isize,
+    /// Allocation that the steps of a major collection have yet to make up for.
+    debt: usize,
     /// Whether an allocation has failed since the last full collection.
     pub(super) is_starved: bool,
     nursery: usize,
@@ -54,7 +62,7 @@ pub(crate) struct Pacer {
     turnover: usize,
     /// What the last collection of either kind left.
     old_bytes: usize,
-    /// How often marking has run dry and started on the remembered objects.
+    /// How often marking has run dry and started on the roots again.
     rounds: u32,
 }
 
@@ -65,6 +73,7 @@ impl Default for Pacer {
             pause: 200,
             step_multiplier: 200,
             budget: *NURSERY.start() as isize,
+            debt: 0,
             is_starved: false,
             nursery: *NURSERY.start(),
             live_bytes: 0,
@@ -80,7 +89,9 @@ impl Heap {
     pub(crate) fn next_step_is_minor(&self) -> bool {
         let pacer = &self.pacer;
         let floor = pacer.live_bytes.max(*NURSERY.start() * 2);
-        let has_grown = pacer.old_bytes > (floor / 100).saturating_mul(pacer.pause as usize);
+        // The nursery takes part of the room that the pause allows.
+        let room = (floor / 100).saturating_mul(pacer.pause.saturating_sub(100) as usize);
+        let has_grown = pacer.old_bytes > floor.saturating_add(room - pacer.nursery.min(room / 2));
         // Old garbage must be found some time, even if nothing is promoted.
         let patience = match self.doomed.is_empty() {
             true => floor.max(SMALL_HEAP).saturating_mul(32),
@@ -104,7 +115,8 @@ impl Heap {
 
     /// Does the work that allocation has made due.
     pub(crate) fn step(&mut self, roots: &Roots) {
-        let allocated = STEP_SIZE + self.pacer.budget.min(0).unsigned_abs();
+        let owed = STEP_SIZE + self.pacer.budget.min(0).unsigned_abs() + self.pacer.debt;
+        let allocated = owed.min(MAX_STEP_SIZE);
         let mut work =
             (allocated / 25).saturating_mul(self.pacer.step_multiplier.max(40) as usize) as isize;
         if self.next_step_is_minor() {
@@ -122,6 +134,8 @@ impl Heap {
             }
             self.advance(roots, &mut work);
         }
+        let is_under_way = matches!(self.phase, Phase::Marking | Phase::Clearing);
+        self.pacer.debt = if is_under_way { owed - allocated } else { 0 };
         self.reset_budget();
     }
 
@@ -141,6 +155,7 @@ impl Heap {
         }
         self.advance(roots, &mut { isize::MAX });
         self.interner.shrink(0);
+        self.interner.finish_move();
         (self.pacer.live_bytes, self.pacer.old_bytes) =
             (self.committed_bytes(), self.committed_bytes());
         self.pacer.is_starved = false;
@@ -200,7 +215,8 @@ impl Heap {
         // A small nursery stays in the cache. It grows while much survives, or roots are many.
         let effort = self.marked_bytes - marked_before + roots.thread.stack_bytes();
         if effort > pacer.nursery / 32 {
-            pacer.nursery = (pacer.nursery * 2).min(*NURSERY.end().max(&effort.min(after / 8)));
+            let most = (pacer.live_bytes / 4).clamp(SMALL_NURSERY, *NURSERY.end());
+            pacer.nursery = (pacer.nursery * 2).min(most.max(effort.min(after / 8)));
         } else if effort < pacer.nursery / 256 {
             pacer.nursery = (pacer.nursery / 2).max(*NURSERY.start());
         }
@@ -231,11 +247,12 @@ impl Heap {
         }
         while self.phase == Phase::Marking && self.propagate(work) {
             self.pacer.rounds += 1;
-            if self.remembered.len() > 1000 && self.pacer.rounds < 8 {
-                self.rescan_remembered();
-            } else {
+            self.mark_roots(roots);
+            let mut rest = (MAX_STEP_SIZE + roots.thread.stack_bytes()) as isize;
+            if self.propagate(&mut rest) || self.pacer.rounds == MAX_ROUNDS {
                 self.end_marking(roots);
             }
+            *work = work.saturating_sub(MAX_STEP_SIZE as isize - rest.min(MAX_STEP_SIZE as isize));
         }
         if self.phase == Phase::Clearing
             && self.interner.sweep_old(work, self.epoch)
@@ -281,9 +298,8 @@ impl Heap {
         self.mark_roots(roots);
     }
 
-    /// The one pause of a major collection that sees the roots and the weak references.
+    /// The one pause of a major collection that sees the weak references. The roots have just been marked.
     fn end_marking(&mut self, roots: &Roots) {
-        self.mark_roots(roots);
         self.finish_marking();
         self.verify_if_stressed(roots);
         let mut protos = std::mem::take(&mut self.protos);

@@ -1,9 +1,17 @@
 //! The set of short strings, by open addressing. It does not keep them alive.
+//!
+//! When it changes size, the strings move to the new table a few at a time, so that a large set
+//! causes no long pause.
+
+use std::alloc::{Layout, alloc_zeroed};
+use std::ptr::slice_from_raw_parts_mut;
 
 use super::{Gc, OutOfMemory};
-use crate::object::Str;
+use crate::object::{Str, short_bytes_equal};
 
 const INITIAL_SIZE: usize = 512;
+/// How many entries of the old table each new string pays to have moved.
+const MOVE_STEP: usize = 256;
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(4))]
@@ -13,8 +21,85 @@ struct Entry {
     hash: u32,
 }
 
+/// Its size is a power of two, and some entry is always empty.
+struct Entries(Box<[Entry]>);
+
+impl Entries {
+    /// The system clears a large table as it is touched.
+    fn new(size: usize) -> Result<Self, OutOfMemory> {
+        let layout = Layout::array::<Entry>(size).map_err(|_| OutOfMemory)?;
+        // SAFETY: the size is not zero.
+        let first = unsafe { alloc_zeroed(layout) }.cast::<Entry>();
+        if first.is_null() {
+            return Err(OutOfMemory);
+        }
+        // SAFETY: the block has the layout of this slice, and an entry of zeros is an empty one.
+        Ok(Entries(unsafe {
+            Box::from_raw(slice_from_raw_parts_mut(first, size))
+        }))
+    }
+
+    /// The index of the string that `matches` picks among those with this hash.
+    #[inline(always)]
+    fn search(&self, hash: u32, matches: impl Fn(Gc<Str>) -> bool) -> Option<(usize, Gc<Str>)> {
+        let mask = self.0.len() - 1;
+        let mut index = hash as usize & mask;
+        loop {
+            let entry = self.0[index];
+            let string = entry.string?;
+            if entry.hash == hash && matches(string) {
+                return Some((index, string));
+            }
+            index = (index + 1) & mask;
+        }
+    }
+
+    #[inline(always)]
+    fn place(&mut self, entry: Entry) {
+        let mask = self.0.len() - 1;
+        let mut index = entry.hash as usize & mask;
+        while { self.0[index].string }.is_some() {
+            index = (index + 1) & mask;
+        }
+        self.0[index] = entry;
+    }
+
+    /// Empties an entry, and pulls back the later ones that would no longer be found.
+    #[inline]
+    fn remove_at(&mut self, mut hole: usize) {
+        let mask = self.0.len() - 1;
+        let mut index = (hole + 1) & mask;
+        while { self.0[index].string }.is_some() {
+            let displacement = index.wrapping_sub(self.0[index].hash as usize) & mask;
+            if displacement >= index.wrapping_sub(hole) & mask {
+                self.0[hole] = self.0[index];
+                hole = index;
+            }
+            index = (index + 1) & mask;
+        }
+        self.0[hole] = Entry::default();
+    }
+
+    /// Says whether the string was there.
+    #[inline]
+    fn remove(&mut self, string: Gc<Str>) -> bool {
+        self.search(string.short_hash(), |other| other == string)
+            .map(|(index, _)| self.remove_at(index))
+            .is_some()
+    }
+}
+
+/// A table that is being emptied. Whole clusters leave it, so the rest can still be searched.
+struct Retired {
+    entries: Entries,
+    /// The index of an empty entry, and how many of those after it have yet to be moved.
+    cursor: usize,
+    left: usize,
+}
+
 pub(super) struct Interner {
-    entries: Vec<Entry>,
+    entries: Entries,
+    retired: Option<Retired>,
     count: usize,
     /// Strings added since the last collection.
     young: Vec<Gc<Str>>,
@@ -23,48 +108,58 @@ pub(super) struct Interner {
 }
 
 impl Interner {
-    pub(super) fn new() -> Self {
-        let entries = vec![Entry::default(); INITIAL_SIZE];
-        Interner {
-            entries,
+    pub(super) fn new() -> Result<Self, OutOfMemory> {
+        Ok(Interner {
+            entries: Entries::new(INITIAL_SIZE)?,
+            retired: None,
             count: 0,
             young: Vec::new(),
             sweep_cursor: 0,
-        }
+        })
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(&*self.entries)
+        size_of_val(&*self.entries.0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(&self, bytes: &[u8], hash: u32) -> Option<Gc<Str>> {
-        let mask = self.entries.len() - 1;
-        let mut index = hash as usize;
-        loop {
-            let entry = self.entries[index & mask];
-            let string = entry.string?;
-            if entry.hash == hash && crate::object::short_bytes_equal(string.bytes(), bytes) {
-                return Some(string);
-            }
-            index += 1;
+        let found = self.entries.search(
+            hash,
+            #[inline(always)]
+            |string| short_bytes_equal(string.bytes(), bytes),
+        );
+        match found {
+            Some((_, string)) => Some(string),
+            None => Self::find_retired(self.retired.as_ref()?, bytes, hash),
         }
+    }
+
+    #[cold]
+    fn find_retired(retired: &Retired, bytes: &[u8], hash: u32) -> Option<Gc<Str>> {
+        let found = retired
+            .entries
+            .search(hash, |string| string.bytes() == bytes);
+        found.map(|(_, string)| string)
     }
 
     /// Whether the next string makes the table double.
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.count * 8 >= self.entries.len() * 5
+        self.count * 8 >= self.entries.0.len() * 5
     }
 
     #[inline]
     pub(super) fn insert(&mut self, string: Gc<Str>, hash: u32) -> Result<(), OutOfMemory> {
         if self.is_full() {
-            self.resize(self.entries.len() * 2)?;
+            self.resize(self.entries.0.len() * 2)?;
+        }
+        if self.retired.is_some() {
+            self.move_entries(MOVE_STEP);
         }
         self.young.try_reserve(1)?;
         self.young.push(string);
-        self.place(Entry {
+        self.entries.place(Entry {
             string: Some(string),
             hash,
         });
@@ -72,57 +167,61 @@ impl Interner {
         Ok(())
     }
 
-    #[inline]
-    fn place(&mut self, entry: Entry) {
-        let mask = self.entries.len() - 1;
-        let mut index = entry.hash as usize & mask;
-        while { self.entries[index].string }.is_some() {
-            index = (index + 1) & mask;
-        }
-        self.entries[index] = entry;
-    }
-
     #[cold]
     fn resize(&mut self, size: usize) -> Result<(), OutOfMemory> {
-        let mut entries = Vec::new();
-        entries.try_reserve_exact(size)?;
-        entries.resize(size, Entry::default());
-        for entry in std::mem::replace(&mut self.entries, entries) {
-            if { entry.string }.is_some() {
-                self.place(entry);
-            }
-        }
+        self.finish_move();
+        let entries = std::mem::replace(&mut self.entries, Entries::new(size)?);
+        let cursor = entries
+            .0
+            .iter()
+            .position(|entry| { entry.string }.is_none());
+        self.retired = Some(Retired {
+            cursor: cursor.expect("some entry is empty"),
+            left: entries.0.len(),
+            entries,
+        });
         self.sweep_cursor = 0;
         Ok(())
     }
 
-    /// Empties an entry, and pulls back the later ones that would no longer be found.
-    fn remove_at(&mut self, mut hole: usize) {
-        let mask = self.entries.len() - 1;
-        let mut index = (hole + 1) & mask;
-        while { self.entries[index].string }.is_some() {
-            let displacement = index.wrapping_sub(self.entries[index].hash as usize) & mask;
-            if displacement >= index.wrapping_sub(hole) & mask {
-                self.entries[hole] = self.entries[index];
-                hole = index;
+    /// Moves at least `count` entries of the retired table, if there are that many.
+    #[cold]
+    fn move_entries(&mut self, count: usize) {
+        let Some(retired) = &mut self.retired else {
+            return;
+        };
+        let (mask, goal) = (
+            retired.entries.0.len() - 1,
+            retired.left.saturating_sub(count),
+        );
+        while retired.left > 0 {
+            (retired.cursor, retired.left) = ((retired.cursor + 1) & mask, retired.left - 1);
+            let entry = &mut retired.entries.0[retired.cursor];
+            if { entry.string }.is_some() {
+                self.entries.place(std::mem::take(entry));
+            } else if retired.left <= goal && retired.left > 0 {
+                return;
             }
-            index = (index + 1) & mask;
         }
-        self.entries[hole] = Entry::default();
-        self.count -= 1;
+        self.retired = None;
+    }
+
+    pub(super) fn finish_move(&mut self) {
+        self.move_entries(usize::MAX);
     }
 
     pub(super) fn sweep_young(&mut self, epoch: u8) {
-        let mask = self.entries.len() - 1;
         while let Some(string) = self.young.pop() {
             if string.erase().color.get() != epoch {
-                let mut index = string.short_hash() as usize & mask;
-                while { self.entries[index].string } != Some(string) {
-                    index = (index + 1) & mask;
+                if !self.entries.remove(string)
+                    && let Some(retired) = &mut self.retired
+                {
+                    retired.entries.remove(string);
                 }
-                self.remove_at(index);
+                self.count -= 1;
             }
         }
+        self.move_entries(MOVE_STEP * MOVE_STEP);
     }
 
     /// From here until the sweep ends, every string that is found or added must be marked.
@@ -133,15 +232,20 @@ impl Interner {
 
     /// Removes unmarked strings until `work` runs out, and says whether all were seen.
     pub(super) fn sweep_old(&mut self, work: &mut isize, epoch: u8) -> bool {
+        while *work > 0 && self.retired.is_some() {
+            self.move_entries(MOVE_STEP);
+            *work -= 32 * MOVE_STEP as isize;
+        }
         while *work > 0 {
-            let Some(entry) = self.entries.get(self.sweep_cursor) else {
+            let Some(entry) = self.entries.0.get(self.sweep_cursor) else {
                 return true;
             };
             *work -= 32;
             let string = entry.string;
             match string {
                 Some(string) if string.erase().color.get() != epoch => {
-                    self.remove_at(self.sweep_cursor)
+                    self.entries.remove_at(self.sweep_cursor);
+                    self.count -= 1;
                 }
                 _ => self.sweep_cursor += 1,
             }
@@ -154,7 +258,7 @@ impl Interner {
         let size = ((self.count + expected_growth) * 4)
             .next_power_of_two()
             .max(INITIAL_SIZE);
-        if size < self.entries.len() {
+        if size < self.entries.0.len() {
             // Keeping the larger table does no harm.
             _ = self.resize(size);
         }

@@ -3,7 +3,6 @@
 //! The invariant: a scanned (*armed*) object refers only to marked ones, or is remembered.
 
 use std::any::Any;
-use std::ops::Range;
 
 use super::headroom::push_frugally;
 use super::space::{self, MAX_SMALL};
@@ -89,12 +88,27 @@ impl Heap {
         }
     }
 
-    /// To be called when entries have moved within `table`, which a scan in pieces would miss.
+    /// To be called when the entries of `table` have been shared out anew.
     #[inline]
-    pub(crate) fn entries_moved(&mut self, table: Gc<Table>) {
-        if let Some(index) = self.half_scanned.iter().position(|entry| entry.0 == table) {
-            self.half_scanned.swap_remove(index);
-            self.mark_entries(table, 0..usize::MAX);
+    pub(crate) fn restart_scan(&mut self, table: Gc<Table>) {
+        for entry in self
+            .half_scanned
+            .iter_mut()
+            .filter(|entry| entry.0 == table)
+        {
+            entry.1 = 0;
+        }
+    }
+
+    /// To be called when elements have moved from the index `from` on to `to` on. Those that have
+    /// slipped behind a scan in pieces are marked.
+    #[inline]
+    pub(crate) fn elements_moved(&mut self, table: Gc<Table>, from: usize, to: usize) {
+        for index in 0..self.half_scanned.len() {
+            let (scanned, next) = self.half_scanned[index];
+            if scanned == table {
+                table.mark_entries(self, next.saturating_sub(from.saturating_sub(to))..next);
+            }
         }
     }
 
@@ -135,7 +149,7 @@ impl Heap {
         self.marked_bytes += if was_clear { size } else { 0 };
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn mark_block(&mut self, address: usize, size: usize) {
         if size > MAX_SMALL {
             large::mark_block(address, self.epoch);
@@ -154,7 +168,7 @@ impl Heap {
                 if end < table.extent() {
                     self.half_scanned.push((table, end));
                 }
-                self.mark_entries(table, start..end);
+                table.mark_entries(self, start..end);
                 *work -= 16 * LARGE_TABLE as isize;
             } else {
                 return true;
@@ -181,7 +195,10 @@ impl Heap {
     #[inline(always)]
     fn scan_table(&mut self, table: Gc<Table>) -> usize {
         self.mark_cell(table.address());
-        table.for_each_block(|address, size| self.mark_block(address, size));
+        table.for_each_block(
+            #[inline(always)]
+            |address, size| self.mark_block(address, size),
+        );
         self.mark(table.shape().erase());
         if let Some(metatable) = table.metatable() {
             self.mark(metatable.erase());
@@ -194,13 +211,8 @@ impl Heap {
             self.half_scanned.push((table, 0));
             return size_of::<Table>();
         }
-        self.mark_entries(table, 0..extent);
+        table.mark_entries(self, 0..extent);
         size_of::<Table>() + 16 * extent
-    }
-
-    #[inline(always)]
-    fn mark_entries(&mut self, table: Gc<Table>, range: Range<usize>) {
-        table.for_each_reference(range, |object| self.mark(object));
     }
 
     fn scan_other(&mut self, object: Gc<Header>) -> usize {

@@ -104,7 +104,7 @@ impl Heap {
             cycle: 0,
             allocator,
             large: LargeBlocks::default(),
-            interner: Interner::new(),
+            interner: Interner::new()?,
             seed: std::hash::RandomState::new().hash_one(0u8),
             signals,
             shapes: Shapes::default(),
@@ -350,7 +350,7 @@ impl Heap {
         let string = match self.interner.find(bytes, hash) {
             Some(string) => string,
             None => {
-                if self.interner.is_full() && !self.may_take(self.interner.bytes()) {
+                if self.interner.is_full() && !self.may_take(2 * self.interner.bytes()) {
                     return Err(OutOfMemory);
                 }
                 let string = create(self)?;

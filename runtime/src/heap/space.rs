@@ -324,7 +324,7 @@ impl Space {
             let is_spare = |chunk: &mut Chunk| chunk.in_use == 0 && chunk.pages <= spare;
             // Unless memory is short, a few chunks at a time keep the pause short.
             if index != self.fresh.1
-                && (released.len() < 16 || keep == 0)
+                && (released.len() < 8 || keep == 0)
                 && let Some(chunk) = entry.take_if(is_spare)
             {
                 spare -= chunk.pages;
@@ -335,8 +335,19 @@ impl Space {
         if released.is_empty() {
             return;
         }
-        self.empty
-            .retain(|page| self.chunks[page.get().chunk as usize].is_some());
+        // By address, so as not to touch the pages.
+        let range = |chunk: &Chunk| {
+            let start = chunk.block.as_ptr() as usize;
+            start..start + (chunk.pages + 1) * PAGE_SIZE
+        };
+        released.sort_unstable_by_key(|chunk| chunk.block);
+        self.empty.retain(|page| {
+            let address = page.0.as_ptr() as usize;
+            let next = released.partition_point(|chunk| range(chunk).end <= address);
+            !released
+                .get(next)
+                .is_some_and(|chunk| range(chunk).contains(&address))
+        });
         for chunk in released {
             // SAFETY: no list holds a page of the chunk any more.
             unsafe { allocator.free(chunk.block.as_ptr(), (chunk.pages + 1) * PAGE_SIZE) };

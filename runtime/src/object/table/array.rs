@@ -7,6 +7,7 @@ use std::{ptr, slice};
 
 use super::{MIXED, Table, array_bytes, flag};
 use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::hint::keep_as_written;
 use crate::object::Event;
 use crate::value::{Tag, Value};
 
@@ -227,7 +228,7 @@ impl Gc<Table> {
                 ptr::copy(self.tags().add(from), self.tags().add(to), count);
             }
         }
-        heap.entries_moved(self);
+        heap.elements_moved(self, from, to);
     }
 
     /// Makes room for the keys from 1 to `count`.
@@ -281,21 +282,28 @@ impl Gc<Table> {
         self.set_flag(flag::ARRAY_APART, true);
         if self.has(flag::HASHED_INTS) {
             self.adopt_hashed_ints();
-            heap.entries_moved(self);
+            heap.restart_scan(self);
         }
         Ok(())
     }
 
-    /// Returns to the quicker forms of array, if the holes have been filled.
-    pub(super) fn tidy_array(self) {
+    /// Cuts off the holes at the end of the array, so that no traversal has to pass them again.
+    #[inline]
+    pub(crate) fn trim_array(self) {
         let mut length = self.array_length();
-        if !self.has(flag::HOLES) {
-            return;
-        }
         while length > 1 && self.element_at(length - 1).is_nil() {
             length -= 1;
         }
         self.length.set(length as u32);
+    }
+
+    /// Returns to the quicker forms of array, if the holes have been filled.
+    pub(super) fn tidy_array(self) {
+        if !self.has(flag::HOLES) {
+            return;
+        }
+        self.trim_array();
+        let length = self.array_length();
         // SAFETY: an array with holes is mixed, so has that many tags.
         let tags = unsafe { slice::from_raw_parts(self.tags(), length) };
         if !tags.contains(&Tag::Nil) {
@@ -315,7 +323,9 @@ impl Gc<Table> {
         start: usize,
         items: impl ExactSizeIterator<Item = Value> + Clone,
     ) -> Result<(), OutOfMemory> {
-        if start == 1 && items.clone().any(Value::is_nil) {
+        if start == 1 && self.try_fill(items.clone()) {
+            return Ok(());
+        } else if start == 1 && items.clone().any(Value::is_nil) {
             self.fit_to_list(items.len());
         }
         self.reserve_array(heap, start + items.len() - 1)?;
@@ -330,6 +340,40 @@ impl Gc<Table> {
             }
         }
         Ok(())
+    }
+
+    /// Fills a new array that has room for the items, if none of them is `nil`.
+    #[inline(always)]
+    fn try_fill(self, items: impl ExactSizeIterator<Item = Value>) -> bool {
+        let (count, capacity) = (items.len(), self.array_capacity());
+        if self.length.get() != 0
+            || self.first.get() != 1
+            || count > capacity
+            || self.header.armed.get()
+            || self.has(flag::HOLES)
+        {
+            return false;
+        }
+        let (mut kinds, mut last) = (0, Tag::Nil);
+        for (index, value) in items.take(count).enumerate() {
+            // SAFETY: the index is below the capacity.
+            unsafe {
+                *self.array.get().add(index) = value.bits();
+                *self.tags().add(index) = value.tag();
+            }
+            (kinds, last) = (kinds | value.tag().bit(), value.tag());
+            keep_as_written();
+        }
+        if kinds & Tag::Nil.bit() != 0 {
+            return false;
+        }
+        self.element.set(if kinds & !last.bit() == 0 {
+            last as u8
+        } else {
+            MIXED
+        });
+        self.length.set(count as u32);
+        true
     }
 
     /// Cuts an empty array that was sized by a guess down to the `count` items of its constructor.

@@ -99,6 +99,8 @@ impl Gc<Table> {
         self.reserve_slot(heap, slot)?;
         self.put_new_field(heap, slot, value);
         self.shape.set(next);
+        // Only the tree of shapes may have referred to it.
+        heap.mark(next.erase());
         Ok(())
     }
 
@@ -132,8 +134,7 @@ impl Gc<Table> {
     fn put_new_field(self, heap: &mut Heap, slot: usize, value: Value) {
         // SAFETY: `reserve_slot` has made room.
         unsafe { self.slots.get().add(slot).write(Slot::new(value)) };
-        // This covers the new shape too, which only the tree of shapes may have referred to.
-        heap.remember(self.erase());
+        heap.barrier(self, value);
     }
 
     /// Makes room for the slot after the last.

@@ -215,30 +215,35 @@ impl HashPart {
         Some(&self.nodes()[index?])
     }
 
-    /// Adds a key that has no node, unless there is no room. Gives the entry that it evicted.
-    #[inline]
-    pub(super) fn insert(self, key: Value, value: Value) -> Option<Option<[Value; 2]>> {
+    /// Adds a key that has no node, unless there is no room. Gives the node that was empty before,
+    /// which has the new entry or the one that it evicted.
+    #[inline(always)]
+    pub(super) fn insert<'a>(self, key: Value, value: Value) -> Option<&'a Node> {
         let home = self.home(hash_of(key));
-        if home.value.is_nil() {
-            home.fill(key, value);
-            return Some(None);
+        if !home.value.is_nil() {
+            return self.insert_colliding(home, key, value);
         }
+        home.fill(key, value);
+        Some(home)
+    }
+
+    #[inline(never)]
+    fn insert_colliding<'a>(self, home: &Node, key: Value, value: Value) -> Option<&'a Node> {
         let spare = self.take_unused()?;
-        let occupant = [home.key(), home.value.get()];
-        let mut previous = self.home(hash_of(occupant[0]));
+        let mut previous = self.home(hash_of(home.key()));
         spare.link_to(home.next());
         if std::ptr::eq(previous, home) {
             spare.fill(key, value);
             home.link_to(Some(spare));
-            return Some(None);
+            return Some(spare);
         }
         while let Some(next) = previous.next().filter(|&next| !std::ptr::eq(next, home)) {
             previous = next;
         }
-        spare.fill(occupant[0], occupant[1]);
+        spare.fill(home.key(), home.value.get());
         previous.link_to(Some(spare));
         home.fill(key, value);
         home.link_to(None);
-        Some(Some(occupant))
+        Some(spare)
     }
 }

@@ -283,16 +283,20 @@ impl Gc<Table> {
     /// string, a float, or a key of the array.
     #[inline(always)]
     pub(crate) fn keyed_slot<'a>(self, key: Value) -> Option<Option<&'a Slot>> {
-        match key.view() {
-            View::Str(key) => key.is_short().then(|| self.short_slot(key)),
-            View::Int(key) if self.element_index(key).is_some() => None,
-            View::Float(_) | View::Nil => None,
-            _ => Some(
-                self.hash_part()
-                    .and_then(|hash| hash.find_plain(key))
-                    .map(|node| &node.value),
-            ),
+        if let Some(key) = key.as_str() {
+            return key.is_short().then(|| self.short_slot(key));
         }
+        let is_element = key
+            .as_int()
+            .is_some_and(|key| self.element_index(key).is_some());
+        if is_element || matches!(key.tag(), Tag::Float | Tag::Nil) {
+            return None;
+        }
+        Some(
+            self.hash_part()
+                .and_then(|hash| hash.find_plain(key))
+                .map(|node| &node.value),
+        )
     }
 
     fn get_hashed(self, key: Value) -> Value {
@@ -345,29 +349,24 @@ impl Gc<Table> {
         if value.is_nil() {
             return Ok(());
         }
-        if !self
+        while !self
             .hash_part()
             .is_some_and(|hash| self.try_insert(heap, hash, key, value))
         {
             self.rehash(heap, key)?;
-            match (key.as_int(), self.hash_part()) {
-                (Some(key), _) if self.is_within_capacity(key) => {
-                    return self.set_int(heap, key, value);
-                }
-                (_, hash) => {
-                    assert!(hash.is_some_and(|hash| self.try_insert(heap, hash, key, value)))
-                }
+            if let Some(key) = key.as_int().filter(|&key| self.is_within_capacity(key)) {
+                return self.set_int(heap, key, value);
             }
         }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn try_insert(self, heap: &mut Heap, hash: hash::HashPart, key: Value, value: Value) -> bool {
         if let Some(key) = key.as_str() {
             heap.key_adding(key);
         }
-        let Some(displaced) = hash.insert(key, value) else {
+        let Some(filled) = hash.insert(key, value) else {
             return false;
         };
         if key.tag() == Tag::Int {
@@ -375,12 +374,10 @@ impl Gc<Table> {
         }
         if self.header.armed.get() {
             // A displaced entry may have moved to where a scan in pieces has already been.
-            for stored in [key, value]
-                .into_iter()
-                .chain(displaced.into_iter().flatten())
-            {
-                heap.barrier(self, stored);
-            }
+            heap.barrier(self, key);
+            heap.barrier(self, value);
+            heap.barrier(self, filled.key());
+            heap.barrier(self, filled.value.get());
         }
         true
     }

@@ -6,6 +6,8 @@ use super::{Table, flag};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::value::{Tag, Value};
 
+const MIN_NODES: usize = 4;
+
 /// How many positive integer keys there are in each range `2^(n-1) + 1 ..= 2^n`.
 struct Census([usize; MAX_CAPACITY.ilog2() as usize + 1]);
 
@@ -99,17 +101,15 @@ impl Gc<Table> {
     }
 
     /// Visits the entries outside the array.
-    #[inline]
+    #[inline(always)]
     fn for_each_keyed(self, mut visit: impl FnMut(Value, Value)) {
-        match self.hash_part() {
-            Some(hash) => hash
-                .nodes()
-                .iter()
-                .filter(|node| !node.value.is_nil())
-                .for_each(|node| visit(node.key(), node.value.get())),
-            None => (0..self.shape().count())
-                .filter(|&slot| !self.field(slot).is_nil())
-                .for_each(|slot| visit(self.shape().key(slot).into(), self.field(slot).get())),
+        if let Some(hash) = self.hash_part() {
+            for node in hash.nodes().iter().filter(|node| !node.value.is_nil()) {
+                visit(node.key(), node.value.get());
+            }
+        }
+        for slot in (0..self.shape().count()).filter(|&slot| !self.field(slot).is_nil()) {
+            visit(self.shape().key(slot).into(), self.field(slot).get());
         }
     }
 
@@ -122,7 +122,7 @@ impl Gc<Table> {
         let mut count = evicted.clone().count();
         self.for_each_keyed(|_, _| count += 1);
         // The slack keeps a table that loses a key for each one it gains from rehashing each time.
-        let nodes = (count + count / 4 + 1).next_power_of_two().max(2);
+        let nodes = (count + count / 4 + 1).next_power_of_two().max(MIN_NODES);
         if nodes > HashPart::MAX_NODES {
             return Err(OutOfMemory);
         }
@@ -130,12 +130,17 @@ impl Gc<Table> {
         // SAFETY: the block has that size.
         let hash = unsafe { HashPart::init(block.as_ptr(), nodes) };
         let mut has_ints = false;
-        let mut insert = |key: Value, value| {
-            has_ints |= key.tag() == Tag::Int;
+        self.for_each_keyed(
+            #[inline(always)]
+            |key, value| {
+                has_ints |= key.tag() == Tag::Int;
+                hash.insert(key, value).expect("the hash part has room");
+            },
+        );
+        for (key, value) in evicted {
+            has_ints = true;
             hash.insert(key, value).expect("the hash part has room");
-        };
-        self.for_each_keyed(&mut insert);
-        evicted.for_each(|(key, value)| insert(key, value));
+        }
 
         if self.has(flag::WATCHED) {
             heap.stop_watching(self);
@@ -153,7 +158,7 @@ impl Gc<Table> {
         self.shape.set(heap.dictionary_shape());
         self.set_flag(flag::SLOTS_APART, true);
         self.set_flag(flag::HASHED_INTS, has_ints);
-        heap.entries_moved(self);
+        heap.restart_scan(self);
         Ok(())
     }
 

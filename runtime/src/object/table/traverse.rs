@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::{MIXED, Table};
-use crate::heap::{Gc, Header};
+use crate::heap::{Gc, Heap};
 use crate::value::{Tag, Value};
 
 /// The key given to `next` is not in the table.
@@ -103,23 +103,27 @@ impl Gc<Table> {
         })
     }
 
-    /// Visits the objects at these positions of both parts.
+    /// Marks the objects at these positions of both parts.
     #[inline(always)]
-    pub(crate) fn for_each_reference(self, range: Range<usize>, mut visit: impl FnMut(Gc<Header>)) {
-        let mut visit = |value: Value| value.as_object().into_iter().for_each(&mut visit);
+    pub(crate) fn mark_entries(self, heap: &mut Heap, range: Range<usize>) {
         let within = |length: usize| range.start..range.end.min(length);
         if self.may_have_object_elements() {
-            within(self.array_length()).for_each(|index| visit(self.element_at(index)));
+            for index in within(self.array_length()) {
+                heap.mark_value(self.element_at(index));
+            }
         }
         let Some(hash) = self.hash_part() else {
-            return within(self.shape().count()).for_each(|slot| visit(self.field(slot).get()));
+            for slot in within(self.shape().count()) {
+                heap.mark_value(self.field(slot).get());
+            }
+            return;
         };
-        for node in within(hash.nodes().len()).map(|index| &hash.nodes()[index]) {
+        for node in hash.nodes().get(within(hash.nodes().len())).unwrap_or(&[]) {
             if node.value.is_nil() {
                 node.bury();
             } else {
-                visit(node.key());
-                visit(node.value.get());
+                heap.mark_value(node.key());
+                heap.mark_value(node.value.get());
             }
         }
     }

@@ -22,7 +22,11 @@ pub fn register(vm: &mut Vm, globals: Gc<Table>) -> Result<(), Throw> {
 }
 
 fn next(vm: &mut Vm) -> Result<usize, Throw> {
-    match vm.check_table(1)?.next(vm.arg(2)) {
+    let (table, key) = (vm.check_table(1)?, vm.arg(2));
+    if key.is_nil() {
+        table.trim_array();
+    }
+    match table.next(key) {
         Ok(Some((key, value))) => vm.give_all(&[key, value]),
         Ok(None) => vm.give(Value::NIL),
         Err(InvalidKey) => Err(vm.runtime_error("invalid key to 'next'")),
