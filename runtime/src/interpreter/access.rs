@@ -110,10 +110,15 @@ pub(super) fn load_known_field(vm: &Vm, site: &FieldSite, receiver: Value) -> Op
             }
             _ => Value::NIL,
         };
+        if !own.is_nil() {
+            if matches!(case.outcome, Outcome::Own) {
+                return Some(own);
+            }
+            continue;
+        }
         let expected = match case.outcome {
-            Outcome::Own if !own.is_nil() => return Some(own),
-            Outcome::Absent if own.is_nil() => Value::NIL,
-            Outcome::Delegated(class) if own.is_nil() => class,
+            Outcome::Absent => Value::NIL,
+            Outcome::Delegated(class) => class,
             _ => continue,
         };
         let metatable = vm.metatable(receiver);
@@ -193,6 +198,13 @@ pub(super) fn load_and_note(
     vm.heap.inherited(class, site.key)
 }
 
+#[inline(always)]
+fn has_store_handler(heap: &Heap, table: Gc<Table>) -> bool {
+    table
+        .metatable()
+        .is_some_and(|metatable| !heap.metamethod(metatable, Event::NewIndex).is_nil())
+}
+
 /// A store that the site's cache has missed.
 #[inline(always)]
 pub(super) fn store_field(
@@ -204,7 +216,7 @@ pub(super) fn store_field(
 ) -> bool {
     if let Some(table) = receiver
         .as_table()
-        .filter(|table| !table.has(flag::WATCHED) && table.lacks_metamethod(Event::NewIndex))
+        .filter(|&table| !table.has(flag::WATCHED) && !has_store_handler(&vm.heap, table))
     {
         let case = site
             .cases
@@ -337,6 +349,15 @@ pub(super) fn store_index(
     let Some(table) = receiver.as_table() else {
         return false;
     };
+    if !table.has(flag::WATCHED)
+        && let Some(Some(slot)) = table.keyed_slot(key)
+        && !slot.is_nil()
+    {
+        slot.set(value);
+        heap.barrier(table, value);
+        instr.note(key_kind(key));
+        return true;
+    }
     let is_float = key.tag() == Tag::Float;
     let key = normalized(instr, key);
     if is_float
@@ -347,7 +368,7 @@ pub(super) fn store_index(
         heap.barrier(table, value);
         return true;
     }
-    if !table.lacks_metamethod(Event::NewIndex) && table.raw_get(key).is_nil() {
+    if has_store_handler(heap, table) && table.raw_get(key).is_nil() {
         return false;
     }
     let (length, kind) = (table.array_length(), array_kind_at(table, key));

@@ -232,10 +232,30 @@ impl Cursor {
     #[inline(always)]
     pub(super) fn run_generic(self) -> Result<Flow, Throw> {
         self.save();
-        Ok(match self.vm().run_generic()? {
-            Step::Run => Pause::run(self.at(self.vm().stack.pc, self.base)),
+        let step = self.vm().run_generic()?;
+        Ok(self.proceed(step))
+    }
+
+    /// Takes a step that needs no driver, or else hands it over.
+    #[inline(always)]
+    pub(super) fn proceed(self, step: Step) -> Flow {
+        let stack = &self.vm().stack;
+        match step {
+            Step::Run => Pause::run(self.at(stack.pc, stack.base)),
+            // SAFETY: a step names a slot of the stack.
+            Step::Call(function)
+                if let Some(closure) = unsafe { (*function).get() }.as_closure() =>
+            {
+                self.start(function, closure)
+            }
             step => self.leave(Ok(step)),
-        })
+        }
+    }
+
+    /// Goes to the start of `closure`, which is in the slot `function` with its link.
+    #[inline(always)]
+    pub(super) fn start(self, function: *mut Slot, closure: Gc<Closure>) -> Flow {
+        Pause::run(self.at(closure.proto.enter.get(), function.wrapping_add(1)))
     }
 
     /// Answers signals, with the live values below `top`, then goes on at the next instruction.

@@ -6,6 +6,7 @@ use super::Op;
 use super::cursor::{Cursor, Flow, Handlers, PAUSES, Pause};
 use super::handlers::{calls, frames, loops};
 use super::operations::HANDLERS;
+use crate::hint::by_words;
 use crate::signal::Signal;
 use crate::vm::driver::Step;
 use crate::vm::{Throw, Vm};
@@ -25,7 +26,7 @@ impl Vm {
         loop {
             let flow = at.enter(HANDLERS.0[usize::from(at.instr().code.get())]);
             if flow.pc.is_null() {
-                return self.backend.pending;
+                return by_words(&self.backend.pending);
             }
             at = at.at(flow.pc, flow.base);
         }
@@ -49,7 +50,7 @@ impl Vm {
         while !at.vm().heap.signals.is_raised(Signal::Sample) {
             let flow = run_alone(at, at.instr().op());
             if flow.pc.is_null() {
-                return self.backend.pending;
+                return by_words(&self.backend.pending);
             }
             (previous, at) = (at.pc, at.at(flow.pc, flow.base));
         }
@@ -92,7 +93,7 @@ impl Vm {
                 _ => run_alone(at, op),
             };
             if flow.pc.is_null() {
-                return self.backend.pending;
+                return by_words(&self.backend.pending);
             }
             // The hook sees an instruction that is run again once, and a test and its jump as one.
             is_hidden = match op {

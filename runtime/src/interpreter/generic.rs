@@ -5,7 +5,7 @@ use crate::bytecode::{CONSTANT_BIT, Instruction, OpCode, decode_size_hint};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{Number, float_to_int};
 use crate::object::table::MAX_INLINE_ELEMENTS;
-use crate::object::{Closure, Proto};
+use crate::object::{Closure, Event, Proto};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::Step;
 use crate::vm::link::{self, Kind, Link};
@@ -83,14 +83,74 @@ impl Vm {
     pub(crate) fn run_generic(&mut self) -> Result<Step, Throw> {
         let place = self.place();
         self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
-        let outcome = match self.attempt(place) {
-            Err(Fault::Thrown(Throw::Memory)) => {
-                self.collect_only();
-                self.attempt(place)
-            }
-            outcome => outcome,
+        match self.call_operator(place) {
+            Some(function) => Ok(Step::Call(function)),
+            None => self.run_in_full(place),
+        }
+    }
+
+    /// Sets up the commonest call of a metamethod: a Lua function of the first operand, a table.
+    #[inline(always)]
+    fn call_operator(&mut self, place: Place) -> Option<*mut Slot> {
+        let (instruction, body) = (place.instruction, place.proto.body()?);
+        let (op, instr) = (instruction.op(), place.proto.instr(place.pc));
+        let (event, first, second) = if matches!(op, OpCode::GetTable | OpCode::SelfOp) {
+            (Event::Index, instruction.b(), instruction.c())
+        } else if op == OpCode::SetTable {
+            (Event::NewIndex, instruction.a(), instruction.b())
+        } else if matches!(op, OpCode::Lt | OpCode::Le) {
+            let event = if op == OpCode::Lt {
+                Event::Lt
+            } else {
+                Event::Le
+            };
+            (event, instruction.b(), instruction.c())
+        } else if matches!(op, OpCode::Unm | OpCode::BNot) {
+            (op.arith_op()?.into(), instruction.b(), instruction.b())
+        } else {
+            (op.arith_op()?.into(), instruction.b(), instruction.c())
         };
-        outcome.map_err(|fault| self.raise_fault(fault, |operand| place.describe(operand)))
+        let operand = |vm: &Vm, operand: u32| {
+            body.constant(operand)
+                .unwrap_or_else(|| vm.arg(operand as usize + 1))
+        };
+        let (object, other) = (operand(self, first), operand(self, second));
+        let table = object.as_table()?;
+        let handler = self
+            .heap
+            .metamethod(table.metatable()?, event)
+            .as_closure()?;
+        let is_access = matches!(event, Event::Index | Event::NewIndex);
+        if is_access && !table.get_quickly(other)?.is_nil() {
+            return None;
+        }
+        if instr.field_site().is_none() {
+            instr.note(seen::OTHER);
+            self.note_operands(place, [object, other]);
+        }
+        if op == OpCode::SelfOp {
+            self.put(instruction.a() as usize + 2, object);
+        }
+        let function = self.push_metamethod(place, [handler.into(), object, other], 0);
+        if op == OpCode::SetTable {
+            self.stack.push(operand(self, instruction.c()));
+        }
+        Some(function)
+    }
+
+    #[inline(never)]
+    fn run_in_full(&mut self, place: Place) -> Result<Step, Throw> {
+        let mut has_collected = false;
+        loop {
+            match self.attempt(place) {
+                Ok(step) => return Ok(step),
+                Err(Fault::Thrown(Throw::Memory)) if !has_collected => self.collect_only(),
+                Err(fault) => {
+                    return Err(self.raise_fault(fault, |operand| place.describe(operand)));
+                }
+            }
+            has_collected = true;
+        }
     }
 
     /// It may be tried again if it runs out of memory.
@@ -243,26 +303,24 @@ impl Vm {
     }
 
     /// The first operand with a metatable is taken for the one that has the metamethod.
-    fn note_operands(&mut self, place: Place, operands: [Value; 2]) {
-        let provider = operands
-            .into_iter()
-            .enumerate()
-            .find_map(|(index, operand)| Some((index, self.metatable(operand)?)));
-        place
-            .proto
-            .sites
-            .note_operator(&mut self.heap, place.pc, operands, provider);
+    #[inline(always)]
+    fn note_operands(&mut self, place: Place, [a, b]: [Value; 2]) {
+        let provider = match self.metatable(a) {
+            Some(metatable) => Some((0, metatable)),
+            None => self.metatable(b).map(|metatable| (1, metatable)),
+        };
+        let sites = &place.proto.get().sites;
+        sites.note_operator(&mut self.heap, place.pc, [a.tag(), b.tag()], provider);
     }
 
     /// Notes that a call instruction has met a value that is not a function.
-    #[cold]
     pub(super) fn note_callable(&mut self, proto: Gc<Proto>, call: *const Instr, value: Value) {
         let pc = proto.index_of(call);
         proto.instr(pc).note(seen::OTHER);
         let provider = self.metatable(value).map(|metatable| (0, metatable));
         proto
             .sites
-            .note_operator(&mut self.heap, pc, [value; 2], provider);
+            .note_operator(&mut self.heap, pc, [value.tag(); 2], provider);
     }
 
     #[inline(always)]
@@ -290,16 +348,25 @@ impl Vm {
         self.advance(if is_taken { 1 } else { 2 })
     }
 
-    fn call_metamethod(&mut self, place: Place, call: [Value; 3], flags: u8) -> Step {
+    #[inline(always)]
+    fn push_metamethod(
+        &mut self,
+        place: Place,
+        [handler, a, b]: [Value; 3],
+        flags: u8,
+    ) -> *mut Slot {
         let (function, distance) = (self.stack.top, self.top());
-        call.into_iter().for_each(|value| self.stack.push(value));
-        // SAFETY: the slot has just been pushed.
-        unsafe {
-            Link::new(Kind::Meta, distance, place.pc)
-                .with(flags)
-                .store(function)
-        };
-        Step::Call(function)
+        self.stack.push(handler);
+        self.stack.push(a);
+        self.stack.push(b);
+        let link = Link::new(Kind::Meta, distance, place.pc).with(flags);
+        // SAFETY: the handler has just been pushed there.
+        unsafe { link.store_tagged(function, handler.tag()) };
+        function
+    }
+
+    fn call_metamethod(&mut self, place: Place, call: [Value; 3], flags: u8) -> Step {
+        Step::Call(self.push_metamethod(place, call, flags))
     }
 
     /// The operands that are left end at the top.

@@ -308,7 +308,7 @@ impl Sites {
         &self,
         heap: &mut Heap,
         pc: usize,
-        operands: [Value; 2],
+        tags: [Tag; 2],
         provider: Option<(usize, Gc<Table>)>,
     ) {
         let mut operators = self.operators.borrow_mut();
@@ -319,7 +319,7 @@ impl Sites {
                 provider,
             }
         });
-        site.tags = [0, 1].map(|index| site.tags[index] | operands[index].tag().bit());
+        site.tags = [site.tags[0] | tags[0].bit(), site.tags[1] | tags[1].bit()];
         site.provider = site.provider.filter(|&known| Some(known) == provider);
     }
 

@@ -109,7 +109,7 @@ impl Vm {
 
     /// Puts the `__call` metamethod of the value in `function` in its place, and shifts the value
     /// and the arguments up. The current frame is still the caller's.
-    #[cold]
+    #[inline(never)]
     pub(crate) fn insert_call_handler(&mut self, function: *mut Slot) -> Result<*mut Slot, Throw> {
         let offset = self.stack.offset(function);
         let value = self.stack.live_slots()[offset].get();

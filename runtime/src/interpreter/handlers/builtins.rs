@@ -4,13 +4,14 @@
 //! The function is in register A, and its arguments reach to the top.
 
 use super::calls::{call_native, call_slowly, resume};
+use super::frames::begin;
 use crate::heap::Gc;
 use crate::interpreter::cursor::{Cursor, Dispatch, Flow, Handler, handler};
 use crate::number::float_to_int;
 use crate::object::table::flag;
 use crate::object::{Event, Intrinsic, Native};
 use crate::value::{Slot, Tag, Value};
-use crate::vm::link::Link;
+use crate::vm::link::{Kind, Link};
 
 #[derive(Clone, Copy)]
 struct Call(Cursor);
@@ -76,8 +77,31 @@ pub(super) fn yield_arguments(at: Cursor) -> Flow {
     at.leave(Err(kind))
 }
 
+/// Starts the Lua function that `pcall` was given, or `xpcall`, whose one handler goes below it.
+#[inline(always)]
+fn call_protected(at: Cursor, handlers: usize) -> Flow {
+    let (call, handler) = (Call(at), at.target(1 + handlers).get());
+    let Some(closure) = call
+        .first()
+        .and_then(Value::as_closure)
+        .filter(|_| call.count() > handlers && handler.is_function())
+    else {
+        return at.perform(call_slowly::<false>);
+    };
+    let function = call.function().wrapping_add(1 + handlers);
+    at.target(1).set(handler);
+    at.target(1 + handlers).set(closure.into());
+    // SAFETY: the two slots hold these functions.
+    unsafe {
+        Link::call(at.pc).store_tagged(call.function(), Tag::Native);
+        Link::new(Kind::Protected, handlers, 0).store_tagged(function, Tag::Closure);
+    }
+    begin(at, function, closure, at.vm().stack.top)
+}
+
 handler! { fn ordinary(at) { call_native::<Dispatch>(at) } }
-handler! { fn protected(at) { at.perform(call_slowly::<false>) } }
+handler! { fn pcall(at) { call_protected(at, 0) } }
+handler! { fn xpcall(at) { call_protected(at, 1) } }
 handler! { fn yielding(at) { yield_arguments(at) } }
 
 macro_rules! builtins {
@@ -88,7 +112,8 @@ macro_rules! builtins {
                     handler! { fn quick(at) { answer(at, $function(Call(at))) } }
                     quick
                 })*
-                Intrinsic::PCall | Intrinsic::XPCall => protected,
+                Intrinsic::PCall => pcall,
+                Intrinsic::XPCall => xpcall,
                 Intrinsic::Yield => yielding,
                 _ => ordinary,
             }

@@ -4,7 +4,7 @@ use super::{builtins, frames};
 use crate::heap::Gc;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, Cursor, Dispatch, Flow, Next, Operand, Pause};
-use crate::object::{Closure, Intrinsic, Native};
+use crate::object::{Intrinsic, Native};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::Throw;
 use crate::vm::driver::{Step, move_values};
@@ -130,7 +130,7 @@ pub fn call_slowly<const HOOKED: bool>(at: Cursor) -> Result<Flow, Throw> {
     unsafe { Link::call(at.pc).store(function) };
     if let Some(closure) = callee.as_closure() {
         note_callee(at, closure.proto.address() as u64);
-        return Ok(start(at, function, closure));
+        return Ok(at.start(function, closure));
     } else if let Some(native) = callee.as_native() {
         note_callee(at, native.intrinsic as u64);
         match native.intrinsic {
@@ -141,14 +141,12 @@ pub fn call_slowly<const HOOKED: bool>(at: Cursor) -> Result<Flow, Throw> {
         }
     } else {
         at.vm().note_callable(at.closure().proto, at.pc, callee);
+        at.save();
+        let function = at.vm().insert_call_handler(function)?;
+        return Ok(at.proceed(Step::Call(function)));
     }
     at.save();
     Ok(at.leave(Ok(Step::Call(function))))
-}
-
-#[inline(always)]
-fn start(at: Cursor, function: *mut Slot, closure: Gc<Closure>) -> Flow {
-    Pause::run(at.at(closure.proto.enter.get(), function.wrapping_add(1)))
 }
 
 /// Puts a closure and its arguments in place of the current frame. Gives its slot and the top.
@@ -198,5 +196,5 @@ pub fn tail_call_slowly<const HOOKED: bool>(mut at: Cursor) -> Result<Flow, Thro
     vm.stack.close_upvalues(&mut vm.heap, at.base);
     let (function, top) = replace_frame(at, vm.stack.top);
     vm.stack.top = top;
-    Ok(start(at, function, closure))
+    Ok(at.start(function, closure))
 }

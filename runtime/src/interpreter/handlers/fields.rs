@@ -53,7 +53,7 @@ pub fn load<R: Operand, N: Next>(at: Cursor) -> Flow {
 fn load_inherited<R: Operand>(at: Cursor) -> Flow {
     match inherited(at, R::of(at)) {
         Some(value) => found::<Dispatch>(at, value),
-        None => load_known::<R>(at),
+        None => at.divert(load_known::<R>),
     }
 }
 

@@ -114,11 +114,46 @@ pub fn enter_slowly<const HOOKED: bool>(at: Cursor) -> Result<Flow, Throw> {
 /// Returns the `count` values from `function` on, which was called with `link`.
 #[inline(always)]
 fn deliver<N: Next>(at: Cursor, function: *mut Slot, link: Link, count: usize) -> Flow {
-    if !link.is_plain_call() {
-        at.vm().stack.top = function.wrapping_add(count);
+    if link.is_plain_call() {
+        return resume::<N>(at.at(link.instr(), at.base), function, count);
+    }
+    at.vm().stack.top = function.wrapping_add(count);
+    // SAFETY: the link is the slot's own. Written whole, it can be read again without a wait.
+    unsafe { link.store(function) };
+    if link.has(link::STOP) {
         return at.leave(Ok(Step::Deliver(function)));
     }
-    resume::<N>(at.at(link.instr(), at.base), function, count)
+    at.at(at.pc, function.wrapping_add(1))
+        .perform(deliver_slowly)
+}
+
+/// Returns the values from below the base to the top to `pcall`, or to an instruction that has
+/// called a metamethod.
+fn deliver_slowly(at: Cursor) -> Result<Flow, Throw> {
+    let (function, vm) = (at.base.wrapping_sub(1), at.vm());
+    // SAFETY: the slot has its link.
+    let link = unsafe { Link::of(function) };
+    if link.kind() == Kind::Protected {
+        let base = function.wrapping_sub(link.distance());
+        let (outer, count) = (
+            base.wrapping_sub(1),
+            vm.stack.offset(vm.stack.top) - vm.stack.offset(function),
+        );
+        // SAFETY: the frame of `pcall` is live, and the values move down.
+        let link = unsafe {
+            let link = Link::of(outer);
+            (*outer).set(Value::TRUE);
+            move_values(function, base, count);
+            link
+        };
+        if link.is_plain_call() {
+            return Ok(resume::<Pause>(at.at(link.instr(), base), outer, count + 1));
+        }
+        vm.stack.top = base.wrapping_add(count);
+        return Ok(at.leave(Ok(Step::Deliver(outer))));
+    }
+    let step = vm.deliver(function, link)?;
+    Ok(at.proceed(step))
 }
 
 /// Moves `count` values from register A on to `function`, and gives that slot's link.
