@@ -55,7 +55,11 @@ impl<T> Gc<T> {
     #[inline(always)]
     pub unsafe fn from_address(address: usize) -> Self {
         // SAFETY: a live object is not at address zero.
-        Gc(unsafe { NonNull::new_unchecked(address as *mut T) })
+        unsafe {
+            // Spares an `Option` of it a test.
+            std::hint::assert_unchecked(address != 0);
+            Gc(NonNull::new_unchecked(address as *mut T))
+        }
     }
 
     #[inline(always)]

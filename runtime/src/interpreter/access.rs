@@ -45,10 +45,23 @@ fn array_kind_at(table: Gc<Table>, key: Value) -> Option<u32> {
 impl Heap {
     /// Looks `key` up from a value of `__index` on, as long as the chain is of tables.
     #[inline(always)]
-    pub fn inherited(&self, mut class: Value, key: Gc<Str>) -> Option<Value> {
+    pub fn inherited(&self, class: Value, key: Gc<Str>) -> Option<Value> {
+        self.inherited_by(
+            class,
+            #[inline(always)]
+            |table| table.get_short(key),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn inherited_by(
+        &self,
+        mut class: Value,
+        get: impl Fn(Gc<Table>) -> Value,
+    ) -> Option<Value> {
         for _ in 0..32 {
             let table = class.as_table()?;
-            let value = table.get_short(key);
+            let value = get(table);
             let Some(metatable) = table.metatable().filter(|_| value.is_nil()) else {
                 return Some(value);
             };

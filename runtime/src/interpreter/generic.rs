@@ -5,7 +5,7 @@ use crate::bytecode::{CONSTANT_BIT, Instruction, OpCode, decode_size_hint};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{Number, float_to_int};
 use crate::object::table::MAX_INLINE_ELEMENTS;
-use crate::object::{Closure, Event, Proto};
+use crate::object::{Closure, Proto};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::Step;
 use crate::vm::link::{self, Kind, Link};
@@ -83,63 +83,6 @@ impl Vm {
     pub(crate) fn run_generic(&mut self) -> Result<Step, Throw> {
         let place = self.place();
         self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
-        match self.call_operator(place) {
-            Some(function) => Ok(Step::Call(function)),
-            None => self.run_in_full(place),
-        }
-    }
-
-    /// Sets up the commonest call of a metamethod: a Lua function of the first operand, a table.
-    #[inline(always)]
-    fn call_operator(&mut self, place: Place) -> Option<*mut Slot> {
-        let (instruction, body) = (place.instruction, place.proto.body()?);
-        let (op, instr) = (instruction.op(), place.proto.instr(place.pc));
-        let (event, first, second) = if matches!(op, OpCode::GetTable | OpCode::SelfOp) {
-            (Event::Index, instruction.b(), instruction.c())
-        } else if op == OpCode::SetTable {
-            (Event::NewIndex, instruction.a(), instruction.b())
-        } else if matches!(op, OpCode::Lt | OpCode::Le) {
-            let event = if op == OpCode::Lt {
-                Event::Lt
-            } else {
-                Event::Le
-            };
-            (event, instruction.b(), instruction.c())
-        } else if matches!(op, OpCode::Unm | OpCode::BNot) {
-            (op.arith_op()?.into(), instruction.b(), instruction.b())
-        } else {
-            (op.arith_op()?.into(), instruction.b(), instruction.c())
-        };
-        let operand = |vm: &Vm, operand: u32| {
-            body.constant(operand)
-                .unwrap_or_else(|| vm.arg(operand as usize + 1))
-        };
-        let (object, other) = (operand(self, first), operand(self, second));
-        let table = object.as_table()?;
-        let handler = self
-            .heap
-            .metamethod(table.metatable()?, event)
-            .as_closure()?;
-        let is_access = matches!(event, Event::Index | Event::NewIndex);
-        if is_access && !table.get_quickly(other)?.is_nil() {
-            return None;
-        }
-        if instr.field_site().is_none() {
-            instr.note(seen::OTHER);
-            self.note_operands(place, [object, other]);
-        }
-        if op == OpCode::SelfOp {
-            self.put(instruction.a() as usize + 2, object);
-        }
-        let function = self.push_metamethod(place, [handler.into(), object, other], 0);
-        if op == OpCode::SetTable {
-            self.stack.push(operand(self, instruction.c()));
-        }
-        Some(function)
-    }
-
-    #[inline(never)]
-    fn run_in_full(&mut self, place: Place) -> Result<Step, Throw> {
         let mut has_collected = false;
         loop {
             match self.attempt(place) {
@@ -348,25 +291,13 @@ impl Vm {
         self.advance(if is_taken { 1 } else { 2 })
     }
 
-    #[inline(always)]
-    fn push_metamethod(
-        &mut self,
-        place: Place,
-        [handler, a, b]: [Value; 3],
-        flags: u8,
-    ) -> *mut Slot {
-        let (function, distance) = (self.stack.top, self.top());
-        self.stack.push(handler);
-        self.stack.push(a);
-        self.stack.push(b);
-        let link = Link::new(Kind::Meta, distance, place.pc).with(flags);
-        // SAFETY: the handler has just been pushed there.
-        unsafe { link.store_tagged(function, handler.tag()) };
-        function
-    }
-
     fn call_metamethod(&mut self, place: Place, call: [Value; 3], flags: u8) -> Step {
-        Step::Call(self.push_metamethod(place, call, flags))
+        let (function, distance) = (self.stack.top, self.top());
+        call.into_iter().for_each(|value| self.stack.push(value));
+        let link = Link::new(Kind::Meta, distance, place.pc).with(flags);
+        // SAFETY: the slot has just been pushed.
+        unsafe { link.store(function) };
+        Step::Call(function)
     }
 
     /// The operands that are left end at the top.

@@ -185,7 +185,7 @@ impl Vm {
             let stack = is_plain.then(|| &*thread.stack.as_ptr())?;
             let (function, link) = (stack.base.sub(1), Link::of(stack.base.sub(1)));
             ((*function).tag() == Tag::Native
-                && link.is_plain_call()
+                && link.is_plain(Kind::Call)
                 && function.wrapping_add(arguments) <= stack.limit)
                 .then_some((function, link))
         }

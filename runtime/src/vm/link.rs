@@ -84,10 +84,10 @@ impl Link {
         }
     }
 
-    /// Whether the interpreter can return through this link by itself.
+    /// Whether this is of that kind, with no flag that matters to a return.
     #[inline(always)]
-    pub(crate) fn is_plain_call(self) -> bool {
-        !self.has(!TAIL)
+    pub(crate) fn is_plain(self, kind: Kind) -> bool {
+        (self.0 >> 8) as u8 & !TAIL == kind as u8
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! Arithmetic and bitwise operators on numbers.
 
+use super::metamethods;
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand};
 use crate::interpreter::seen;
 use crate::number::float_pow;
@@ -30,7 +31,7 @@ fn numbers<L: Operand, R: Operand, N: Next, T: Into<Value>>(
                 at.instr().note(kinds);
                 at.give::<Dispatch>(float(x, y))
             }
-            None => at.generic(),
+            None => at.perform(metamethods::arithmetic::<L, R>),
         },
     )
 }

@@ -1,6 +1,7 @@
 //! Tests, each of which takes or skips the jump after it.
 
 use super::arithmetic::mixed;
+use super::metamethods;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, B, Cursor, Dispatch, Flow, K, Next, Operand, Pause};
 use crate::interpreter::seen;
@@ -25,7 +26,7 @@ fn branch<N: Next>(at: Cursor, is_taken: bool) -> Flow {
 }
 
 #[inline(always)]
-fn conclude<N: Next>(at: Cursor, holds: bool) -> Flow {
+pub(super) fn conclude<N: Next>(at: Cursor, holds: bool) -> Flow {
     branch::<N>(at, u8::from(holds) == at.instr().a)
 }
 
@@ -93,7 +94,7 @@ pub fn equal<R: Operand>(at: Cursor) -> Flow {
 fn equal_slowly<R: Operand>(at: Cursor) -> Result<Flow, Throw> {
     match at.vm().resolve_equal(B::of(at), R::of(at)) {
         Resolved::Value(holds) => Ok(conclude::<Pause>(at, holds.is_truthy())),
-        _ => at.run_generic(),
+        _ => metamethods::compare(at, Event::Eq, B::of(at), R::of(at)),
     }
 }
 
@@ -131,7 +132,8 @@ fn order_mixed<L: Operand, R: Operand, const OR_EQUAL: bool>(at: Cursor) -> Flow
 
 fn order_slowly<L: Operand, R: Operand, const OR_EQUAL: bool>(at: Cursor) -> Result<Flow, Throw> {
     let (Some(x), Some(y)) = (L::of(at).as_str(), R::of(at).as_str()) else {
-        return at.run_generic();
+        let event = if OR_EQUAL { Event::Le } else { Event::Lt };
+        return metamethods::compare(at, event, L::of(at), R::of(at));
     };
     at.instr().note(seen::STRINGS);
     let holds = precedes(at.vm().collate(x, y) as i8, 0, OR_EQUAL);

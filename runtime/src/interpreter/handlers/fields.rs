@@ -1,5 +1,6 @@
 //! Loads and stores whose key is a name, by the cache of their site.
 
+use super::metamethods;
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand, Pause};
 use crate::interpreter::{access, seen, translate};
 use crate::object::Event;
@@ -68,7 +69,7 @@ fn load_known<R: Operand>(at: Cursor) -> Flow {
 fn load_slowly<R: Operand>(at: Cursor) -> Result<Flow, Throw> {
     match access::load_and_note(at.vm(), at.instr(), at.field_site(), R::of(at)) {
         Some(value) => Ok(found::<Pause>(at, value)),
-        None => at.run_generic(),
+        None => metamethods::load(at, R::of(at), at.field_site().key.into()),
     }
 }
 
@@ -134,6 +135,6 @@ fn store_slowly<R: Operand, V: Operand>(at: Cursor) -> Result<Flow, Throw> {
     if access::store_field(at.vm(), at.instr(), at.field_site(), receiver, value) {
         Ok(at.next::<Pause>())
     } else {
-        at.run_generic()
+        metamethods::store(at, receiver, at.field_site().key.into(), value)
     }
 }

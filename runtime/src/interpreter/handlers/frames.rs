@@ -1,6 +1,7 @@
 //! Entering and leaving the frame of a Lua function.
 
 use super::calls::{resume, top};
+use super::metamethods;
 use crate::heap::Gc;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, Cursor, Dispatch, Flow, Next, Operand, Pause};
@@ -114,7 +115,7 @@ pub fn enter_slowly<const HOOKED: bool>(at: Cursor) -> Result<Flow, Throw> {
 /// Returns the `count` values from `function` on, which was called with `link`.
 #[inline(always)]
 fn deliver<N: Next>(at: Cursor, function: *mut Slot, link: Link, count: usize) -> Flow {
-    if link.is_plain_call() {
+    if link.is_plain(Kind::Call) {
         return resume::<N>(at.at(link.instr(), at.base), function, count);
     }
     at.vm().stack.top = function.wrapping_add(count);
@@ -123,22 +124,20 @@ fn deliver<N: Next>(at: Cursor, function: *mut Slot, link: Link, count: usize) -
     if link.has(link::STOP) {
         return at.leave(Ok(Step::Deliver(function)));
     }
-    at.at(at.pc, function.wrapping_add(1))
-        .perform(deliver_slowly)
+    at.at(at.pc, function.wrapping_add(1)).divert(deliver_aside)
 }
 
-/// Returns the values from below the base to the top to `pcall`, or to an instruction that has
+/// Returns the values from below the base to the top, to `pcall` or to an instruction that has
 /// called a metamethod.
-fn deliver_slowly(at: Cursor) -> Result<Flow, Throw> {
-    let (function, vm) = (at.base.wrapping_sub(1), at.vm());
+#[inline(always)]
+fn deliver_aside(at: Cursor) -> Flow {
+    let (function, stack) = (at.base.wrapping_sub(1), &mut at.vm().stack);
     // SAFETY: the slot has its link.
     let link = unsafe { Link::of(function) };
-    if link.kind() == Kind::Protected {
+    let count = stack.offset(stack.top) - stack.offset(function);
+    if link.is_plain(Kind::Protected) {
         let base = function.wrapping_sub(link.distance());
-        let (outer, count) = (
-            base.wrapping_sub(1),
-            vm.stack.offset(vm.stack.top) - vm.stack.offset(function),
-        );
+        let outer = base.wrapping_sub(1);
         // SAFETY: the frame of `pcall` is live, and the values move down.
         let link = unsafe {
             let link = Link::of(outer);
@@ -146,14 +145,17 @@ fn deliver_slowly(at: Cursor) -> Result<Flow, Throw> {
             move_values(function, base, count);
             link
         };
-        if link.is_plain_call() {
-            return Ok(resume::<Pause>(at.at(link.instr(), base), outer, count + 1));
+        if link.is_plain(Kind::Call) {
+            return resume::<Dispatch>(at.at(link.instr(), base), outer, count + 1);
         }
-        vm.stack.top = base.wrapping_add(count);
-        return Ok(at.leave(Ok(Step::Deliver(outer))));
+        stack.top = base.wrapping_add(count);
+        return at.leave(Ok(Step::Deliver(outer)));
+    } else if link.is_plain(Kind::Meta)
+        && let Some(flow) = metamethods::finish(at, function, link, count)
+    {
+        return flow;
     }
-    let step = vm.deliver(function, link)?;
-    Ok(at.proceed(step))
+    at.leave(Ok(Step::Deliver(function)))
 }
 
 /// Moves `count` values from register A on to `function`, and gives that slot's link.

@@ -1,6 +1,7 @@
 //! Loads and stores by a computed key, and `#`.
 
 use super::fields::finish_store;
+use super::metamethods;
 use crate::interpreter::access::{self, array_kind};
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand, Pause};
 use crate::interpreter::seen;
@@ -38,7 +39,7 @@ fn load_keyed<R: Operand, I: Operand>(at: Cursor) -> Flow {
 fn load_slowly<R: Operand, I: Operand>(at: Cursor) -> Result<Flow, Throw> {
     match access::load_index(&at.vm().heap, at.instr(), R::of(at), I::of(at)) {
         Some(value) => Ok(at.give::<Pause>(value)),
-        None => at.run_generic(),
+        None => metamethods::load(at, R::of(at), I::of(at)),
     }
 }
 
@@ -61,7 +62,7 @@ fn store_slowly<R: Operand, I: Operand, V: Operand>(at: Cursor) -> Result<Flow, 
     if access::store_index(&mut at.vm().heap, at.instr(), receiver, key, value) {
         Ok(at.next::<Pause>())
     } else {
-        at.run_generic()
+        metamethods::store(at, receiver, key, value)
     }
 }
 

@@ -11,4 +11,5 @@ pub(super) mod fields;
 pub(super) mod frames;
 pub(super) mod indexing;
 pub(super) mod loops;
+mod metamethods;
 pub(super) mod variables;

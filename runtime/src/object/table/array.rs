@@ -62,6 +62,25 @@ impl Gc<Table> {
         }
     }
 
+    /// The first index from `start` on whose element is not `nil`.
+    #[inline(always)]
+    pub(super) fn first_present(self, start: usize) -> Option<usize> {
+        let (mut index, length) = (start, self.array_length());
+        while index < length {
+            if !self.has(flag::HOLES) || !self.element_at(index).is_nil() {
+                return Some(index);
+            }
+            index += 1;
+            // SAFETY: an array with holes has a tag for each index below its length.
+            while index + 16 <= length
+                && unsafe { self.tags().add(index).cast::<u128>().read_unaligned() } == 0
+            {
+                index += 16;
+            }
+        }
+        None
+    }
+
     /// Writes at an index below the capacity, if the value's tag suits the array as it is.
     #[inline(always)]
     pub(crate) fn try_write(self, index: usize, value: Value) -> bool {

@@ -7,6 +7,8 @@ use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::value::{Tag, Value};
 
 const MIN_NODES: usize = 4;
+/// The most spare nodes that a table gets because it has been losing keys, as a queue does.
+const MOST_SLACK: usize = 256;
 
 /// How many positive integer keys there are in each range `2^(n-1) + 1 ..= 2^n`.
 struct Census([usize; MAX_CAPACITY.ilog2() as usize + 1]);
@@ -122,7 +124,15 @@ impl Gc<Table> {
         let mut count = evicted.clone().count();
         self.for_each_keyed(|_, _| count += 1);
         // The slack keeps a table that loses a key for each one it gains from rehashing each time.
-        let nodes = (count + count / 4 + 1).next_power_of_two().max(MIN_NODES);
+        let has_turnover = self
+            .hash_part()
+            .is_some_and(|hash| count < hash.nodes().len());
+        let slack = if has_turnover {
+            (count / 4).max(MOST_SLACK.min(3 * count))
+        } else {
+            count / 4
+        };
+        let nodes = (count + slack + 1).next_power_of_two().max(MIN_NODES);
         if nodes > HashPart::MAX_NODES {
             return Err(OutOfMemory);
         }

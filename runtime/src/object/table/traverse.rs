@@ -45,12 +45,9 @@ impl Gc<Table> {
             _ if self.has_key_at(key, *hint as usize) => (usize::MAX, *hint as usize + 1),
             _ => return None,
         };
-        for index in start..self.array_length() {
-            let value = self.element_at(index);
-            if !value.is_nil() {
-                let key = index as i64 + i64::from(self.first.get());
-                return Some(Some((key.into(), value)));
-            }
+        if let Some(index) = self.first_present(start) {
+            let key = index as i64 + i64::from(self.first.get());
+            return Some(Some((key.into(), self.element_at(index))));
         }
         Some(self.next_keyed(keyed_start, hint))
     }
