@@ -44,6 +44,14 @@ impl Allocator {
         unsafe { self.resize(ptr::null_mut(), 0, size) }
     }
 
+    /// A block of whole huge pages, if this is the system's allocator and the system has them.
+    pub(super) fn allocate_huge(self, size: usize) -> Option<NonNull<u8>> {
+        if !std::ptr::fn_addr_eq(self.function, Self::SYSTEM.function) {
+            return None;
+        }
+        allocate_huge(size)
+    }
+
     /// # Safety
     /// `block` is null, or came from this allocator with the size `old`. `new` is not zero.
     pub(crate) unsafe fn resize(
@@ -79,17 +87,18 @@ unsafe extern "C" fn system(
         }
         let block = libc::realloc(block, size);
         if size >= HUGE_BLOCK && !block.is_null() {
-            ask_for_huge_pages(block, size);
+            // The mapping may reach a word beyond the block.
+            ask_for_huge_pages(block, size + size_of::<usize>());
         }
         block
     }
 }
 
 /// A block this large is worth huge pages, which spare it page faults and misses of the TLB.
-const HUGE_BLOCK: usize = 4 << 20;
+pub(super) const HUGE_BLOCK: usize = 4 << 20;
 
 #[cfg(all(target_os = "linux", not(miri)))]
-fn ask_for_huge_pages(block: *mut c_void, size: usize) {
+pub(super) fn ask_for_huge_pages(block: *mut c_void, size: usize) {
     // SAFETY: the advice changes no memory. It covers whole pages, so that the block's mapping is
     // not split, which would keep `realloc` from moving it.
     unsafe {
@@ -97,11 +106,29 @@ fn ask_for_huge_pages(block: *mut c_void, size: usize) {
             block.map_addr(|address| address & !(libc::sysconf(libc::_SC_PAGESIZE) as usize - 1));
         libc::madvise(
             start,
-            size + (block.addr() - start.addr()) + size_of::<usize>(),
+            size + (block.addr() - start.addr()),
             libc::MADV_HUGEPAGE,
         );
     }
 }
 
 #[cfg(not(all(target_os = "linux", not(miri))))]
-fn ask_for_huge_pages(_: *mut c_void, _: usize) {}
+pub(super) fn ask_for_huge_pages(_: *mut c_void, _: usize) {}
+
+#[cfg(all(target_os = "linux", not(miri)))]
+fn allocate_huge(size: usize) -> Option<NonNull<u8>> {
+    const HUGE_PAGE: usize = 2 << 20;
+    // Aligning a block takes address space that is never used.
+    if super::is_address_space_limited() {
+        return None;
+    }
+    // SAFETY: the alignment is a power of two.
+    let block = NonNull::new(unsafe { libc::memalign(HUGE_PAGE, size) })?;
+    ask_for_huge_pages(block.as_ptr(), size);
+    Some(block.cast())
+}
+
+#[cfg(not(all(target_os = "linux", not(miri))))]
+fn allocate_huge(_: usize) -> Option<NonNull<u8>> {
+    None
+}

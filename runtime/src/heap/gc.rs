@@ -55,11 +55,7 @@ impl<T> Gc<T> {
     #[inline(always)]
     pub unsafe fn from_address(address: usize) -> Self {
         // SAFETY: a live object is not at address zero.
-        unsafe {
-            // Spares an `Option` of it a test.
-            std::hint::assert_unchecked(address != 0);
-            Gc(NonNull::new_unchecked(address as *mut T))
-        }
+        Gc(unsafe { NonNull::new_unchecked(address as *mut T) })
     }
 
     #[inline(always)]

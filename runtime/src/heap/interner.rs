@@ -6,6 +6,7 @@
 use std::alloc::{Layout, alloc_zeroed};
 use std::ptr::slice_from_raw_parts_mut;
 
+use super::allocator::{HUGE_BLOCK, ask_for_huge_pages};
 use super::{Gc, OutOfMemory};
 use crate::object::{Str, short_bytes_equal};
 
@@ -32,6 +33,9 @@ impl Entries {
         let first = unsafe { alloc_zeroed(layout) }.cast::<Entry>();
         if first.is_null() {
             return Err(OutOfMemory);
+        }
+        if layout.size() >= HUGE_BLOCK {
+            ask_for_huge_pages(first.cast(), layout.size());
         }
         // SAFETY: the block has the layout of this slice, and an entry of zeros is an empty one.
         Ok(Entries(unsafe {

@@ -16,7 +16,9 @@ pub(super) const PAGE_SIZE: usize = 16 << 10;
 const BITMAP_WORDS: usize = PAGE_SIZE / 16 / 64;
 const FIRST_CELL: usize = size_of::<Page>().next_multiple_of(16);
 /// Chunks of pages double in size between these bounds.
-const CHUNK_PAGES: std::ops::RangeInclusive<usize> = 7..=255;
+const CHUNK_PAGES: std::ops::RangeInclusive<usize> = 7..=256;
+/// A space with this many pages goes on with the largest chunks, on huge pages if it can.
+const MANY_PAGES: usize = 224;
 
 pub(crate) const CELL_SIZES: [u16; 24] = [
     16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 256, 320, 400, 512, 640, 800,
@@ -125,6 +127,7 @@ struct Class {
 
 struct Chunk {
     block: NonNull<u8>,
+    size: usize,
     pages: usize,
     in_use: usize,
 }
@@ -217,14 +220,21 @@ impl Space {
 
     fn fresh_page(&mut self, allocator: Allocator) -> Result<PageRef, OutOfMemory> {
         if self.fresh.0.is_empty() {
-            let pages = self
-                .page_count
-                .clamp(*CHUNK_PAGES.start(), *CHUNK_PAGES.end());
+            let is_large = self.page_count >= MANY_PAGES;
+            let pages = if is_large {
+                *CHUNK_PAGES.end()
+            } else {
+                self.page_count.max(*CHUNK_PAGES.start())
+            };
             // The lists of pages must not need memory in the middle of a collection.
             for list in [&mut self.full, &mut self.empty, &mut self.unswept] {
                 list.try_reserve(self.page_count + pages - list.len())?;
             }
-            let block = allocator.allocate((pages + 1) * PAGE_SIZE)?;
+            let size = pages * PAGE_SIZE;
+            let (block, size) = match is_large.then(|| allocator.allocate_huge(size)).flatten() {
+                Some(block) => (block, size),
+                None => (allocator.allocate(size + PAGE_SIZE)?, size + PAGE_SIZE),
+            };
             let index = self
                 .chunks
                 .iter()
@@ -235,6 +245,7 @@ impl Space {
                 });
             self.chunks[index] = Some(Chunk {
                 block,
+                size,
                 pages,
                 in_use: 0,
             });
@@ -338,7 +349,7 @@ impl Space {
         // By address, so as not to touch the pages.
         let range = |chunk: &Chunk| {
             let start = chunk.block.as_ptr() as usize;
-            start..start + (chunk.pages + 1) * PAGE_SIZE
+            start..start + chunk.size
         };
         released.sort_unstable_by_key(|chunk| chunk.block);
         self.empty.retain(|page| {
@@ -350,7 +361,7 @@ impl Space {
         });
         for chunk in released {
             // SAFETY: no list holds a page of the chunk any more.
-            unsafe { allocator.free(chunk.block.as_ptr(), (chunk.pages + 1) * PAGE_SIZE) };
+            unsafe { allocator.free(chunk.block.as_ptr(), chunk.size) };
         }
     }
 
@@ -359,7 +370,7 @@ impl Space {
     pub(super) unsafe fn free_all(&mut self, allocator: Allocator) {
         for chunk in self.chunks.drain(..).flatten() {
             // SAFETY: the caller's promise.
-            unsafe { allocator.free(chunk.block.as_ptr(), (chunk.pages + 1) * PAGE_SIZE) };
+            unsafe { allocator.free(chunk.block.as_ptr(), chunk.size) };
         }
     }
 }

@@ -362,14 +362,18 @@ pub(super) fn store_index(
     let Some(table) = receiver.as_table() else {
         return false;
     };
-    if !table.has(flag::WATCHED)
-        && let Some(Some(slot)) = table.keyed_slot(key)
-        && !slot.is_nil()
-    {
-        slot.set(value);
-        heap.barrier(table, value);
-        instr.note(key_kind(key));
-        return true;
+    match table.keyed_slot(key).filter(|_| !table.has(flag::WATCHED)) {
+        Some(Some(slot)) if !slot.is_nil() => {
+            slot.set(value);
+            heap.barrier(table, value);
+            instr.note(key_kind(key));
+            return true;
+        }
+        Some(None) if table.would_hash(key) && table.lacks_metamethod(Event::NewIndex) => {
+            instr.note(key_kind(key));
+            return table.insert_hashed(heap, key, value).is_ok();
+        }
+        _ => {}
     }
     let is_float = key.tag() == Tag::Float;
     let key = normalized(instr, key);

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::EntryPoint;
 use crate::heap::Gc;
+use crate::hint::by_words;
 use crate::interpreter::Instr;
 use crate::object::Proto;
 use crate::value::Slot;
@@ -164,7 +165,7 @@ impl Vm {
         // SAFETY: the code is installed for the function.
         let outcome = unsafe { self.run_native_code(code, self.stack.base, self.top()) };
         let Ok(count) = usize::try_from(outcome.status) else {
-            return self.backend.pending;
+            return by_words(&self.backend.pending);
         };
         self.stack.top = outcome.slot.wrapping_add(count);
         Ok(Step::Deliver(outcome.slot))
@@ -240,7 +241,7 @@ impl Vm {
                 && self.stack.pc < start
                 && outcome.slot == unsafe { called_slot(self.stack.base) };
             if !is_in_outer_loop {
-                return self.backend.pending;
+                return by_words(&self.backend.pending);
             }
         }
     }

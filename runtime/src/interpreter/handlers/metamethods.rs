@@ -73,13 +73,13 @@ pub fn arithmetic<L: Operand, R: Operand>(at: Cursor) -> Result<Flow, Throw> {
     started.map_or_else(|| at.run_generic(), Ok)
 }
 
-#[inline(never)]
+#[inline(always)]
 pub fn compare(at: Cursor, event: Event, left: Value, right: Value) -> Result<Flow, Throw> {
     call(at, event, [left, right]).map_or_else(|| at.run_generic(), Ok)
 }
 
 /// A load of a key that `object` does not have itself, if it is a table.
-#[inline(never)]
+#[inline(always)]
 pub fn load(at: Cursor, object: Value, key: Value) -> Result<Flow, Throw> {
     if let Some((metatable, class)) = handler(at, object, Event::Index) {
         if let Some(value) = at.vm().heap.inherited_by(class, |table| table.raw_get(key)) {
@@ -92,7 +92,7 @@ pub fn load(at: Cursor, object: Value, key: Value) -> Result<Flow, Throw> {
     at.run_generic()
 }
 
-#[inline(never)]
+#[inline(always)]
 pub fn store(at: Cursor, object: Value, key: Value, value: Value) -> Result<Flow, Throw> {
     let is_absent = object
         .as_table()

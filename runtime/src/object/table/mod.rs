@@ -344,8 +344,20 @@ impl Gc<Table> {
         }
     }
 
+    /// Whether a new key, which is not a float, would go into a hash part that the table has.
+    #[inline(always)]
+    pub(crate) fn would_hash(self, key: Value) -> bool {
+        let is_element = |key| self.is_within_capacity(key) || self.would_grow_array(key);
+        self.is_dictionary() && !key.as_int().is_some_and(is_element)
+    }
+
     /// As [`Gc::set_hashed`], for a key that has no node.
-    fn insert_hashed(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
+    pub(crate) fn insert_hashed(
+        self,
+        heap: &mut Heap,
+        key: Value,
+        value: Value,
+    ) -> Result<(), OutOfMemory> {
         if value.is_nil() {
             return Ok(());
         }
