@@ -104,7 +104,8 @@ pub struct Expected {
 /// A digest that changes when something new is learnt about an instruction.
 pub fn feedback_digest(proto: Gc<Proto>, pc: usize) -> u64 {
     let (instr, op) = (proto.instr(pc), proto.source.code[pc].op());
-    let mut parts = vec![u64::from(instr.seen())];
+    let mut parts = Vec::with_capacity(8);
+    parts.push(u64::from(instr.seen()));
     match op {
         OpCode::Jmp => parts.clear(),
         OpCode::Call | OpCode::TailCall | OpCode::TForCall => {

@@ -23,6 +23,8 @@ pub struct Notes {
     pub untyped_loops: FxHashSet<u32>,
     /// How often native code has made each call that it might have inlined. The code counts in place.
     pub calls: FxHashMap<u32, Box<Cell<u64>>>,
+    /// Whether its closures have turned out to have different values in their upvalues.
+    pub has_varied_upvalues: bool,
     pub entries: FxHashMap<EntryPoint, Entry>,
 }
 

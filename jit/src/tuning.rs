@@ -1,13 +1,14 @@
 //! Every number that decides when and how much to compile.
 
 /// The interpreter reports every this many calls or iterations.
-pub const PERIOD: u8 = 50;
+pub const PERIOD: u8 = 200;
 pub const EAGER_PERIOD: u8 = 2;
-/// How many reports make a loop or a function hot.
-pub const HOT_LOOP: u32 = 3;
-pub const HOT_FUNCTION: u32 = 6;
+/// How many reports make a loop or a function hot. By then, interpreting it has taken about as long
+/// as tracing it will.
+pub const HOT_LOOP: u32 = 20;
+pub const HOT_FUNCTION: u32 = 60;
 /// How many exits make a first trace be compiled again. Each later one needs half as many more.
-pub const HOT_EXITS: u32 = 16;
+pub const HOT_EXITS: u32 = 400;
 /// How many arrays a store may give a second type, each by an exit, before that counts as failing.
 pub const TOLERATED_RETYPES: u64 = 2000;
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
@@ -16,7 +17,7 @@ pub const GENERIC_AFTER: u8 = 2;
 /// Up to this many IR nodes, a trace inlines calls that have not proved frequent.
 pub const GUESSING_NODES: usize = 500;
 /// How many calls from one site have a trace promoted: compiled again, with more inlined.
-pub const FREQUENT_CALLS: u64 = 1 << 14;
+pub const FREQUENT_CALLS: u64 = 1 << 16;
 pub const EAGER_FREQUENT_CALLS: u64 = 8;
 /// It then also inlines at the sites that have made at least one in this many of those.
 pub const FREQUENT_SHARE: u64 = 8;
@@ -24,7 +25,7 @@ pub const FREQUENT_SHARE: u64 = 8;
 pub const MAX_PROMOTIONS: u32 = 3;
 
 /// Beyond this many IR nodes a trace inlines no more, and beyond the second it follows no new path.
-pub const INLINING_NODES: usize = 3500;
+pub const INLINING_NODES: usize = 2000;
 pub const MAX_NODES: usize = 12_000;
 /// The most instructions in a function that is inlined: anywhere, where calls are frequent, and
 /// into itself.
@@ -46,11 +47,11 @@ pub const MAX_ATTEMPTS: usize = 8;
 /// loop, costs more to enter and leave than it saves.
 pub const SHORT_OF_YIELD: usize = 40;
 /// How many facts about memory the optimiser keeps at a time.
-pub const MAX_FACTS: usize = 160;
+pub const MAX_FACTS: usize = 120;
 
 /// Compiling may take this share of the script thread's time, by whether there is a thread for all
 /// but tracing; and this much more.
-pub const SHARE: f64 = 0.2;
+pub const SHARE: f64 = 0.12;
 pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
 pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
 /// How many traces may wait for the compiler's thread.

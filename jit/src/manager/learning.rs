@@ -52,6 +52,8 @@ pub unsafe fn learn(exits: &Exits) {
         let has_learnt = feedback_digest(proto, cause.place.pc as usize) != cause.feedback;
         if cause.reason == Reason::LoopType && cause.hoisted_from.is_none() {
             notes::of(proto).untyped_loops.insert(place.pc);
+        } else if cause.reason == Reason::Upvalue {
+            notes::of(proto).has_varied_upvalues = true;
         } else if cause.reason != Reason::Entry
             && !has_learnt
             && blamed.insert((place, cause.hoisted_from.is_some()))

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::memory::Memory;
 use crate::ir::{
-    Access, Args, Block, BlockId, Effects, Exit, Graph, Loop, Op, Snapshot, SnapshotId, Terminator,
-    Type, Val, group,
+    Access, Args, Block, BlockId, Effects, Exit, Graph, Loop, Node, Op, Snapshot, SnapshotId,
+    Terminator, Type, Val, group,
 };
 
 /// The end of a block that has been put aside, and what is known of memory there.
@@ -20,6 +20,18 @@ pub struct Cursor {
 struct Knowledge {
     constant: Val,
     proof: Val,
+    /// One more than the index of what was learnt about the value before, or zero.
+    earlier: u32,
+}
+
+/// The starts and links of lists, which zero ends.
+#[derive(Clone, Copy, Default)]
+struct Facts {
+    /// One more than the index of the latest knowledge.
+    known: u32,
+    /// The latest pure node whose newest operand this is, and the one before this in such a list.
+    user: Val,
+    sibling: Val,
 }
 
 pub struct Builder {
@@ -27,11 +39,11 @@ pub struct Builder {
     at: Cursor,
     /// The blocks that dominate the current one, by their depth.
     dominators: Vec<BlockId>,
+    words: FxHashMap<i64, Val>,
     constants: FxHashMap<Op, Val>,
-    /// The latest node of each pure operation. Each links to the one before it in `earlier`.
-    numbered: FxHashMap<(Op, Args), Val>,
-    earlier: FxHashMap<Val, Val>,
-    known: FxHashMap<Val, Vec<Knowledge>>,
+    /// By node.
+    facts: Vec<Facts>,
+    known: Vec<Knowledge>,
 }
 
 impl Builder {
@@ -44,10 +56,10 @@ impl Builder {
             },
             at: Cursor::default(),
             dominators: vec![BlockId(0)],
+            words: FxHashMap::default(),
             constants: FxHashMap::default(),
-            numbered: FxHashMap::default(),
-            earlier: FxHashMap::default(),
-            known: FxHashMap::default(),
+            facts: Vec::new(),
+            known: Vec::new(),
         };
         // So that `Val::default()` is zero.
         builder.word(0);
@@ -62,6 +74,7 @@ impl Builder {
 
     pub fn constant(&mut self, op: Op) -> Val {
         let ty = match op {
+            Op::Word(word) => return self.word(word),
             Op::Float(_) => Type::Float,
             Op::Truth(_) => Type::Condition,
             _ => Type::Word,
@@ -73,7 +86,10 @@ impl Builder {
     }
 
     pub fn word(&mut self, word: i64) -> Val {
-        self.constant(Op::Word(word))
+        *self
+            .words
+            .entry(word)
+            .or_insert_with(|| self.graph.add(Op::Word(word), Type::Word, &[], BlockId(0)))
     }
 
     pub fn float(&mut self, float: f64) -> Val {
@@ -101,13 +117,27 @@ impl Builder {
         self.dominators.get(self.graph[block].depth as usize) == Some(&block)
     }
 
-    fn knowledge(&self, value: Val) -> Option<Knowledge> {
-        self.known
-            .get(&value)?
-            .iter()
-            .rev()
-            .find(|knowledge| self.is_dominated_by(self.graph[knowledge.proof].block))
+    fn facts(&self, value: Val) -> Facts {
+        self.facts
+            .get(value.0 as usize)
             .copied()
+            .unwrap_or_default()
+    }
+
+    fn facts_mut(&mut self, value: Val) -> &mut Facts {
+        if value.0 as usize >= self.facts.len() {
+            self.facts
+                .resize(2 * self.graph.nodes.len(), Facts::default());
+        }
+        &mut self.facts[value.0 as usize]
+    }
+
+    fn knowledge(&self, value: Val) -> Option<Knowledge> {
+        let at = |link: u32| link.checked_sub(1).map(|index| self.known[index as usize]);
+        std::iter::successors(at(self.facts(value).known), |knowledge| {
+            at(knowledge.earlier)
+        })
+        .find(|knowledge| self.is_dominated_by(self.graph[knowledge.proof].block))
     }
 
     /// The constant that a value is known to equal here, or else the value.
@@ -157,9 +187,12 @@ impl Builder {
             }
             _ => {}
         }
-        self.known.entry(fact.0).or_default().push(Knowledge {
+        let link = self.known.len() as u32 + 1;
+        let earlier = std::mem::replace(&mut self.facts_mut(fact.0).known, link);
+        self.known.push(Knowledge {
             constant: fact.1,
             proof,
+            earlier,
         });
     }
 
@@ -169,11 +202,18 @@ impl Builder {
         if let Some(simpler) = self.fold(op, &mut args) {
             return simpler;
         }
-        let latest = self.numbered.get(&(op, args)).copied();
+        let newest = args
+            .iter()
+            .copied()
+            .max_by_key(|&arg| (!self.graph[arg].op.is_constant(), arg))
+            .unwrap_or_default();
+        let latest = self.facts(newest).user;
         let mut candidates =
-            std::iter::successors(latest, |value| self.earlier.get(value).copied());
-        if let Some(value) = candidates.find(|&value| self.is_dominated_by(self.graph[value].block))
-        {
+            std::iter::successors(Some(latest), |&value| Some(self.facts(value).sibling))
+                .take_while(|&value| value != Val::default());
+        let is_same =
+            |node: &Node| node.args == args && node.op == op && self.is_dominated_by(node.block);
+        if let Some(value) = candidates.find(|&value| is_same(&self.graph[value])) {
             return value;
         }
         let ty = if op == Op::Select {
@@ -182,8 +222,8 @@ impl Builder {
             op.pure_type().expect("the operation is pure")
         };
         let value = self.append(op, ty, &args);
-        self.numbered.insert((op, args), value);
-        self.earlier.extend(latest.map(|latest| (value, latest)));
+        self.facts_mut(newest).user = value;
+        self.facts_mut(value).sibling = latest;
         value
     }
 

@@ -1,4 +1,4 @@
-//! Indexing by a key that is not a field's name, and the length operator.
+//! Loads by a key that is not a field's name, and the length operator.
 //!
 //! The *layout* of an array is its element tag and its first key in one word, so that one guard,
 //! which can leave a loop, says both.
@@ -8,10 +8,10 @@ use grua_runtime::native_code::layout::{
     STRING_LENGTH, TABLE_ARRAY, TABLE_CAPACITY, TABLE_FLAGS, TABLE_LAYOUT, TABLE_LENGTH,
 };
 use grua_runtime::object::Event;
-use grua_runtime::object::table::{MIXED, flag};
+use grua_runtime::object::table::{MIXED, TRUTHS, flag};
 use grua_runtime::value::Tag;
 
-use super::merge::{ALMOST_ALWAYS, SOMETIMES, USUALLY};
+use super::merge::{SOMETIMES, USUALLY};
 use super::values::{Object, Value, sole, tags_in};
 use super::{Traced, Tracer};
 use crate::cause::Reason;
@@ -34,10 +34,14 @@ pub(super) struct Layouts(pub u32);
 
 impl Layouts {
     /// Those of sequences of any type.
-    pub const SEQUENCES: Layouts = Layouts(seen::TAGS << 16);
+    pub const SEQUENCES: Layouts = Layouts((seen::TAGS & !(Tag::Pointer.bit() as u32)) << 16);
 
     fn all(self) -> impl Iterator<Item = i64> + Clone {
-        let element = |tag| if tag == Tag::Nil { MIXED } else { tag as u8 };
+        let element = |tag| match tag {
+            Tag::Nil => MIXED,
+            Tag::Pointer => TRUTHS,
+            _ => tag as u8,
+        };
         (0..2).flat_map(move |first| {
             tags_in(self.0 >> (16 * first) & seen::TAGS).map(move |tag| layout(element(tag), first))
         })
@@ -51,8 +55,12 @@ impl Layouts {
         sole((0..2).filter(|first| self.0 >> (16 * first) & seen::TAGS != 0))
     }
 
-    fn has_mixed(self) -> bool {
+    pub fn has_mixed(self) -> bool {
         self.0 & 0x1_0001 != 0
+    }
+
+    pub fn has_truths(self) -> bool {
+        self.0 & 0x1_0001 << Tag::Pointer as u8 != 0
     }
 }
 
@@ -60,8 +68,9 @@ impl Layouts {
 #[derive(Clone, Copy)]
 pub(super) struct Array {
     pub table: Object,
-    /// The tag of all elements, or `MIXED`.
-    element: Val,
+    /// The tag of all elements, or `MIXED`, or `TRUTHS`.
+    pub element: Val,
+    may_be_truths: bool,
     pub first: Val,
     proof: Option<Val>,
 }
@@ -99,6 +108,7 @@ impl Tracer<'_> {
         Ok(Array {
             table,
             element,
+            may_be_truths: layouts.has_truths() || self.failures() > 0,
             first,
             proof,
         })
@@ -118,7 +128,7 @@ impl Tracer<'_> {
         Access::new(Class::Element(self.element_set(element)), 8, 0)
     }
 
-    fn element_set(&self, element: Val) -> u16 {
+    pub(super) fn element_set(&self, element: Val) -> u16 {
         self.ir
             .known_word(element)
             .map_or(!0, |element| 1 << (element as u8 & !MIXED))
@@ -131,7 +141,26 @@ impl Tracer<'_> {
     }
 
     /// The element at an index that `proof` has shown to be below the length.
-    pub(super) fn element(&mut self, array: Array, index: Val, proof: Val) -> Value {
+    pub(super) fn element(&mut self, array: Array, index: Val, proof: Val) -> Traced<Value> {
+        let is_packed = self.ir.with_word(Op::Equal, array.element, TRUTHS.into());
+        if !array.may_be_truths {
+            self.guard_not(is_packed, Reason::ArrayKind)?;
+        }
+        let [value] = self.fork(is_packed, SOMETIMES, |tracer, is_packed| {
+            if !is_packed {
+                return Ok([tracer.whole_element(array, index, proof)]);
+            }
+            let tags = tracer.tags_of(array.table);
+            let byte = tracer.ir.load(ELEMENT_TAG, tags, index, [proof]);
+            Ok([Value {
+                tag: tracer.ir.with_word(Op::And, byte, 1),
+                bits: tracer.ir.with_word(Op::ShiftRight, byte, 1),
+            }])
+        })?;
+        Ok(value)
+    }
+
+    fn whole_element(&mut self, array: Array, index: Val, proof: Val) -> Value {
         let (proofs, payloads) = (
             [proof].into_iter().chain(array.proof),
             self.load(array.table, ARRAY),
@@ -178,7 +207,7 @@ impl Tracer<'_> {
         let (index, is_inside) = self.locate(array, key);
         let Some(on_miss) = on_miss else {
             let proof = self.guard(is_inside, Reason::Bounds)?;
-            let value = self.element(array, index, proof);
+            let value = self.element(array, index, proof)?;
             return self.guard_present(value).map(|()| value);
         };
         let [value] = self.fork(is_inside, USUALLY, |tracer, is_inside_here| {
@@ -189,7 +218,7 @@ impl Tracer<'_> {
                 tracer.ir.proof(is_inside),
                 tracer.array_of(table, layouts, false)?,
             );
-            let value = tracer.element(array, index, proof);
+            let value = tracer.element(array, index, proof)?;
             if tracer.known_tag(value).is_none() {
                 let is_nil = tracer.has_tag(value, Tag::Nil);
                 tracer.fork(is_nil, SOMETIMES, |tracer, is_nil| {
@@ -261,7 +290,7 @@ impl Tracer<'_> {
     }
 
     /// An integer for a float key, if those have always had integer values.
-    fn normalized(&mut self, key: Value) -> Traced<Value> {
+    pub(super) fn normalized(&mut self, key: Value) -> Traced<Value> {
         let kinds = self.instr().seen() & (seen::FLOAT_KEY | seen::STRING_KEY | seen::OTHER_KEY);
         if kinds != seen::FLOAT_KEY || self.failures() > 0 {
             return Ok(key);
@@ -271,7 +300,12 @@ impl Tracer<'_> {
     }
 
     /// The condition for taking the path of integer keys.
-    fn key_is_int(&mut self, key: Value, has_ints: bool, has_others: bool) -> Traced<Val> {
+    pub(super) fn key_is_int(
+        &mut self,
+        key: Value,
+        has_ints: bool,
+        has_others: bool,
+    ) -> Traced<Val> {
         let has_others = has_others || self.instr().seen() & seen::FLOAT_KEY != 0;
         if self.known_tag(key).is_none() && !has_others {
             self.guard_tag(key, Tag::Int)?;
@@ -320,302 +354,6 @@ impl Tracer<'_> {
             }])
         })?;
         Ok(Some(value))
-    }
-
-    /// Says whether it has traced the store.
-    pub(super) fn set_index(&mut self, object: Value, key: Value, value: Value) -> Traced<bool> {
-        let seen = self.instr().seen();
-        let layouts = Layouts(seen);
-        if seen & seen::OTHER != 0 {
-            return Ok(false);
-        } else if seen == 0 {
-            return self.without_feedback::<()>().map(|_| false);
-        }
-        let (table, key) = (self.guard_tag(object, Tag::Table)?, self.normalized(key)?);
-        let is_int = self.key_is_int(
-            key,
-            !layouts.is_empty(),
-            seen & (seen::STRING_KEY | seen::OTHER_KEY) != 0,
-        )?;
-        let may_miss = seen & seen::MISS != 0 || self.failures() > 0;
-        self.fork(is_int, SOMETIMES, |tracer, is_int| {
-            match is_int && !layouts.is_empty() {
-                true => tracer
-                    .set_element(
-                        table,
-                        key.bits,
-                        value,
-                        layouts,
-                        seen & seen::APPEND != 0,
-                        may_miss,
-                    )
-                    .map(|()| []),
-                false => tracer.set_keyed(table, key, value),
-            }
-        })?;
-        Ok(true)
-    }
-
-    pub(super) fn set_slowly(
-        &mut self,
-        routine: Routine,
-        table: Object,
-        key: Value,
-        value: Value,
-    ) -> Traced<[Value; 0]> {
-        let key = [key.tag, key.bits];
-        let args = [
-            &[table.address],
-            &key[usize::from(routine == Routine::SetElement)..],
-            &[value.tag, value.bits],
-        ]
-        .concat();
-        self.checked_routine(routine, &args)?;
-        self.note_change();
-        Ok([])
-    }
-
-    pub(super) fn set_element(
-        &mut self,
-        table: Object,
-        key: Val,
-        value: Value,
-        layouts: Layouts,
-        may_append: bool,
-        may_miss: bool,
-    ) -> Traced {
-        let is_nil = self.has_tag(value, Tag::Nil);
-        let is_present = self.ir.not(is_nil);
-        if !may_append && !may_miss {
-            let array = self.array_of(table, layouts, false)?;
-            let (index, is_inside) = self.locate(array, key);
-            self.guard(is_inside, Reason::Bounds)?;
-            self.guard(is_present, Reason::Nil)?;
-            return self.overwrite_guarded(array, index, value, layouts);
-        }
-        // An array that may grow may also be empty, with no layout yet.
-        let array = self.array_of(table, layouts, true)?;
-        let (index, is_inside) = self.locate(array, key);
-        let boxed_key = self.int(key);
-        // A routine that touches only arrays lets more stay outside a loop.
-        let in_array =
-            |tracer: &mut Self| tracer.set_slowly(Routine::SetElement, table, boxed_key, value);
-        let anywhere = |tracer: &mut Self| tracer.set_keyed(table, boxed_key, value);
-        let beyond: &dyn Fn(&mut Self) -> _ = if self.failures() == 0 && (!may_miss || may_append) {
-            &in_array
-        } else {
-            &anywhere
-        };
-        let usual = if may_miss { USUALLY } else { ALMOST_ALWAYS };
-        self.fork(is_present, usual, |tracer, is_present| {
-            if !is_present {
-                return tracer.clear_element(array, index, &in_array, beyond);
-            }
-            tracer.fork(
-                is_inside,
-                if may_append { SOMETIMES } else { USUALLY },
-                |tracer, is_inside| match is_inside {
-                    true => tracer
-                        .overwrite_element(array, index, value, layouts, &in_array)
-                        .map(|()| []),
-                    false if may_append => {
-                        tracer.append(array, index, value, layouts, usual, beyond)
-                    }
-                    false => beyond(tracer),
-                },
-            )
-        })?;
-        Ok(())
-    }
-
-    /// Stores `nil`: in an array that has holes, or over the last element of one that has none.
-    fn clear_element(
-        &mut self,
-        array: Array,
-        index: Val,
-        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
-        beyond: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
-    ) -> Traced<[Value; 0]> {
-        if self.ir.graph[self.ir.block()].is_cold {
-            return beyond(self);
-        }
-        let (length, flags) = (
-            self.load(array.table, LENGTH),
-            self.load(array.table, FLAGS),
-        );
-        let (is_inside, has_holes) = (
-            self.ir.pure(Op::Below, &[index, length]),
-            self.has_bits(flags, flag::HOLES.into()),
-        );
-        self.fork(is_inside, USUALLY, |tracer, is_inside| {
-            if !is_inside {
-                return beyond(tracer);
-            }
-            tracer.fork(has_holes, SOMETIMES, |tracer, has_holes| {
-                if has_holes {
-                    tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-                    let (nil, mixed) = (tracer.nil(), tracer.ir.word(MIXED.into()));
-                    tracer.write_element(array.table, index, nil, mixed);
-                    return Ok([]);
-                }
-                let (end, key) = (
-                    tracer.ir.with_word(Op::Add, index, 1),
-                    tracer.ir.pure(Op::Add, &[index, array.first]),
-                );
-                let conditions = [
-                    tracer.ir.pure(Op::Equal, &[end, length]),
-                    tracer.is_set(key),
-                ];
-                let is_last = tracer.ir.pure(Op::Both, &conditions);
-                tracer.fork(is_last, USUALLY, |tracer, is_last| {
-                    if !is_last {
-                        return otherwise(tracer);
-                    }
-                    tracer.store(array.table.address, LENGTH, index);
-                    Ok([])
-                })
-            })
-        })
-    }
-
-    /// Stores a value that is not `nil` below the length, and guards that the array takes it as it is.
-    fn overwrite_guarded(
-        &mut self,
-        array: Array,
-        index: Val,
-        value: Value,
-        layouts: Layouts,
-    ) -> Traced {
-        let suits = self.ir.pure(Op::Equal, &[array.element, value.tag]);
-        let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
-        if !layouts.has_mixed() || self.ir.known_truth(is_mixed) == Some(false) {
-            self.guard(suits, Reason::ArrayKind)?;
-            self.write_element(array.table, index, value, value.tag);
-            return Ok(());
-        }
-        let neither = [suits, is_mixed].map(|condition| self.ir.not(condition));
-        let needs_tags = self.ir.pure(Op::Both, &neither);
-        self.guard_not(needs_tags, Reason::Retype)?;
-        self.guard_no_metamethod(array.table, Event::NewIndex)?;
-        self.write_element(array.table, index, value, array.element);
-        Ok(())
-    }
-
-    /// Stores a value that is not `nil` below the length, if the array can take it as it is.
-    fn overwrite_element(
-        &mut self,
-        array: Array,
-        index: Val,
-        value: Value,
-        layouts: Layouts,
-        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
-    ) -> Traced {
-        let is_mixed = if layouts.has_mixed() {
-            self.ir.with_word(Op::Equal, array.element, MIXED.into())
-        } else {
-            self.ir.truth(false)
-        };
-        self.fork(is_mixed, SOMETIMES, |tracer, is_mixed| {
-            if is_mixed {
-                tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-                let mixed = tracer.ir.word(MIXED.into());
-                tracer.write_element(array.table, index, value, mixed);
-                return Ok([]);
-            }
-            let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
-            tracer.fork(suits, ALMOST_ALWAYS, |tracer, suits| {
-                if suits {
-                    tracer.write_element(array.table, index, value, value.tag);
-                    Ok([])
-                } else {
-                    otherwise(tracer)
-                }
-            })
-        })?;
-        Ok(())
-    }
-
-    fn append(
-        &mut self,
-        array: Array,
-        index: Val,
-        value: Value,
-        layouts: Layouts,
-        usual: f32,
-        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
-    ) -> Traced<[Value; 0]> {
-        let (length, capacity) = (
-            self.load(array.table, LENGTH),
-            self.load(array.table, CAPACITY),
-        );
-        let conditions = [
-            self.ir.pure(Op::Equal, &[index, length]),
-            self.ir.pure(Op::Below, &[index, capacity]),
-        ];
-        let has_room = self.ir.pure(Op::Both, &conditions);
-        self.fork(has_room, usual, |tracer, has_room| {
-            if !has_room {
-                return otherwise(tracer);
-            }
-            tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-            let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
-            let is_fresh = tracer
-                .ir
-                .with_word(Op::Equal, array.element, Tag::Nil as i64);
-            let is_mixed = if layouts.has_mixed() {
-                tracer.ir.with_word(Op::Equal, array.element, MIXED.into())
-            } else {
-                tracer.ir.truth(false)
-            };
-            let conditions = [suits, is_mixed, is_fresh];
-            let extend = |tracer: &mut Self, case: usize| {
-                if case == 2 {
-                    let first = tracer.ir.with_word(Op::ShiftLeft, array.first, 8);
-                    let layout = tracer.ir.pure(Op::Or, &[first, value.tag]);
-                    tracer.store(array.table.address, LAYOUT, layout);
-                }
-                let element = if case == 1 {
-                    tracer.ir.word(MIXED.into())
-                } else {
-                    value.tag
-                };
-                tracer.write_element(array.table, index, value, element);
-                let length = tracer.ir.with_word(Op::Add, index, 1);
-                tracer.store(array.table.address, LENGTH, length);
-                Ok([])
-            };
-            tracer.fork(conditions[0], USUALLY, |tracer, holds| match holds {
-                true => extend(tracer, 0),
-                false => tracer.fork(conditions[1], USUALLY, |tracer, holds| match holds {
-                    true => extend(tracer, 1),
-                    false => tracer.fork(conditions[2], ALMOST_ALWAYS, |tracer, holds| {
-                        if holds {
-                            extend(tracer, 2)
-                        } else {
-                            otherwise(tracer)
-                        }
-                    }),
-                }),
-            })
-        })
-    }
-
-    /// `element` is the array's element tag. Where it may be `MIXED`, the value's own is written too,
-    /// for which there is always room.
-    fn write_element(&mut self, table: Object, index: Val, value: Value, element: Val) {
-        let payloads = self.load(table, ARRAY);
-        if element != value.tag {
-            let tags = self.tags_of(table);
-            self.store_at(ELEMENT_TAG, tags, index, value.tag);
-        }
-        let possible = self.element_set(element) & (self.element_set(value.tag) | Tag::Nil.bit());
-        self.store_at(
-            Access::new(Class::Element(possible), 8, 0),
-            payloads,
-            index,
-            value.bits,
-        );
-        self.ir.barrier(table.address, value.tag, value.bits);
     }
 
     pub(super) fn string_length(&mut self, string: Object) -> Val {

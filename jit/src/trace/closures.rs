@@ -119,6 +119,7 @@ impl Tracer<'_> {
             .filter(|_| self.failures() == 0 && self.known_tag(value).is_none());
         if let Some(sample) = sample.filter(|sample| {
             is_inherited
+                && !crate::notes::of(proto).has_varied_upvalues
                 && (sample.is_function() || sample.tag() == Tag::Table && !variable.is_mutable)
         }) {
             let constant = self.constant(sample);

@@ -131,12 +131,13 @@ impl Tracer<'_> {
                 self.slot(1 + register as usize).capture,
                 Capture::Open(Class::Variable(_))
             ) && value.bits() == seen.payloads[register as usize];
-            if is_steady
-                && (is_step
-                    || value.is_function()
-                    || is_chunk && value.tag() == Tag::Table
-                    || is_module(value))
-            {
+            let is_likely =
+                value.is_function() || is_chunk && value.tag() == Tag::Table || is_module(value);
+            // Where one has changed, the others are likely to be new in each call too.
+            let are_reliable = (used & !range.writes & seen.varying)
+                .iter()
+                .all(|other| !registers[other as usize].get().is_function());
+            if is_steady && (is_step || is_likely && are_reliable) {
                 self.guard_identity(1 + register as usize, value)?;
             }
         }

@@ -12,14 +12,14 @@ impl Tracer<'_> {
     /// An exit that blames the instruction at `pc` of the current function.
     pub(super) fn exit_blaming(&mut self, pc: usize, reason: Reason) -> Exit {
         let proto = self.frame().proto;
-        let feedback = if reason.is_failure() {
-            feedback_digest(proto, pc)
-        } else {
-            0
+        let place = Place::new(proto, pc);
+        let feedback = match self.trace.causes.last() {
+            Some(last) if last.place == place => last.feedback,
+            _ => feedback_digest(proto, pc),
         };
         self.trace.causes.push(Cause {
             reason,
-            place: Place::new(proto, pc),
+            place,
             feedback,
             hoisted_from: None,
             expected: None,

@@ -43,11 +43,16 @@ impl Tracer<'_> {
                 let [then, otherwise] = self
                     .ir
                     .branch(condition, shares.map(|share| share < COLD_BRANCH));
-                [(then, shares[0]), (otherwise, shares[1])].map(|(cursor, share)| {
+                let state = std::mem::take(&mut self.state);
+                [
+                    (then, state.clone(), shares[0]),
+                    (otherwise, state, shares[1]),
+                ]
+                .map(|(cursor, state, share)| {
                     Some(Path {
                         state: State {
-                            frequency: self.state.frequency * share,
-                            ..self.state.clone()
+                            frequency: state.frequency * share,
+                            ..state
                         },
                         cursor,
                     })

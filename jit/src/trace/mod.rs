@@ -10,6 +10,7 @@
 
 mod analysis;
 mod arithmetic;
+mod array_stores;
 mod arrays;
 mod calls;
 mod closures;

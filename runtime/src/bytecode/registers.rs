@@ -11,16 +11,19 @@ impl RegisterSet {
     pub const EMPTY: RegisterSet = RegisterSet([0; 2]);
 
     /// The registers below `end`.
+    #[inline]
     pub fn below(end: u32) -> Self {
         let word = |count: u32| 1u128.checked_shl(count).unwrap_or(0).wrapping_sub(1);
         RegisterSet([word(end), word(end.saturating_sub(128))])
     }
 
+    #[inline]
     pub fn range(range: Range<u32>) -> Self {
         Self::below(range.end) & !Self::below(range.start)
     }
 
     /// One register, or none if the operand names a constant.
+    #[inline]
     pub fn of(operand: u32) -> Self {
         if operand < CONSTANT_BIT {
             Self::range(operand..operand + 1)
@@ -29,10 +32,12 @@ impl RegisterSet {
         }
     }
 
+    #[inline]
     pub fn contains(self, register: u32) -> bool {
         register < 256 && self.0[register as usize / 128] >> (register % 128) & 1 != 0
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
         self == Self::EMPTY
     }
@@ -50,6 +55,7 @@ impl RegisterSet {
 impl BitOr for RegisterSet {
     type Output = Self;
 
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         RegisterSet([self.0[0] | other.0[0], self.0[1] | other.0[1]])
     }
@@ -58,6 +64,7 @@ impl BitOr for RegisterSet {
 impl BitAnd for RegisterSet {
     type Output = Self;
 
+    #[inline]
     fn bitand(self, other: Self) -> Self {
         RegisterSet([self.0[0] & other.0[0], self.0[1] & other.0[1]])
     }
@@ -66,6 +73,7 @@ impl BitAnd for RegisterSet {
 impl Not for RegisterSet {
     type Output = Self;
 
+    #[inline]
     fn not(self) -> Self {
         RegisterSet(self.0.map(|word| !word))
     }

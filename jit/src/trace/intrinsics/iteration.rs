@@ -129,7 +129,7 @@ impl Tracer<'_> {
                     return by_routine(tracer);
                 }
                 let proof = tracer.ir.pin();
-                let value = tracer.element(array, index, proof);
+                let value = tracer.element(array, index, proof)?;
                 let is_hole = tracer.has_tag(value, Tag::Nil);
                 tracer.fork(is_hole, 1.0 - SOMETIMES, |tracer, is_hole| {
                     if is_hole {

@@ -76,7 +76,7 @@ impl Tracer<'_> {
                 return tracer.remove(table, border).map(|value| [value]);
             }
             let proof = tracer.ir.pin();
-            let value = tracer.element(array, index, proof);
+            let value = tracer.element(array, index, proof)?;
             tracer.store(table.address, LENGTH, index);
             Ok([value])
         })?;
@@ -120,6 +120,6 @@ impl Tracer<'_> {
             let index = self.locate(array, key).0;
             self.element(array, index, proof)
         });
-        Ok(Some(values.collect()))
+        values.collect::<Traced<_>>().map(Some)
     }
 }

@@ -1,11 +1,13 @@
 //! The array part: payloads under one tag for all, until an element of another type adds a tag each.
 //!
+//! A long array of booleans, such as a sieve, is packed into the bytes of the tags.
+//!
 //! No key within the array's capacity is ever in the hash part. Without [`flag::HOLES`], every
 //! element below the length is present, so the length is a border.
 
 use std::{ptr, slice};
 
-use super::{MIXED, Table, array_bytes, flag};
+use super::{MIXED, TRUTHS, Table, array_bytes, flag};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::hint::keep_as_written;
 use crate::object::Event;
@@ -14,7 +16,19 @@ use crate::value::{Tag, Value};
 pub(super) const MIN_CAPACITY: usize = 4;
 /// An array this long takes little more than the smallest hash parts, however empty it is.
 const SMALL_KEYS: usize = 16;
+/// Below this capacity, an array of booleans fits in the cache as it is.
+const PACKED_CAPACITY: usize = 1024;
 pub(super) const MAX_CAPACITY: usize = 1 << 31;
+
+#[inline(always)]
+fn pack_truth(value: Value) -> u8 {
+    value.tag() as u8 | (value.bits() as u8) << 1
+}
+
+#[inline(always)]
+fn unpack_truth(byte: u8) -> Value {
+    (byte != 0).then_some(byte > 1).into()
+}
 
 impl Gc<Table> {
     #[inline(always)]
@@ -55,8 +69,9 @@ impl Gc<Table> {
         // SAFETY: payloads below the length are initialised, as are the tags of a mixed array.
         unsafe {
             let tag = match self.element.get() {
+                uniform @ ..MIXED => std::mem::transmute::<u8, Tag>(uniform),
                 MIXED => *self.tags().add(index),
-                uniform => std::mem::transmute::<u8, Tag>(uniform),
+                _ => return unpack_truth(*self.tags().add(index).cast()),
             };
             Value::from_parts(tag, *self.array.get().add(index))
         }
@@ -90,6 +105,10 @@ impl Gc<Table> {
             match self.element.get() {
                 uniform if uniform == value.tag() as u8 => {}
                 MIXED => *self.tags().add(index) = value.tag(),
+                TRUTHS if value.tag() <= Tag::Bool => {
+                    *self.tags().add(index).cast() = pack_truth(value);
+                    return true;
+                }
                 _ => return false,
             }
             *self.array.get().add(index) = value.bits();
@@ -123,16 +142,46 @@ impl Gc<Table> {
         }
     }
 
+    /// The bytes of the tags below the length, if they are in use.
+    fn tag_bytes<'a>(self) -> &'a [u8] {
+        let count = if self.element.get() >= MIXED {
+            self.array_length()
+        } else {
+            0
+        };
+        // SAFETY: those are initialised.
+        unsafe { slice::from_raw_parts(self.tags().cast(), count) }
+    }
+
     fn make_mixed(self) {
-        let uniform = self.element.replace(MIXED);
-        if uniform != MIXED {
+        match self.element.replace(MIXED) {
+            MIXED => {}
+            TRUTHS => {
+                for index in 0..self.array_length() {
+                    self.try_write(index, unpack_truth(self.tag_bytes()[index]));
+                }
+            }
             // SAFETY: there is always room for the tags.
-            unsafe { ptr::write_bytes(self.tags(), uniform, self.array_length()) };
+            uniform => unsafe { ptr::write_bytes(self.tags(), uniform, self.array_length()) },
+        }
+    }
+
+    fn pack_if_truths(self) {
+        let element = self.element.get();
+        let is_truth = |&tag: &u8| tag <= Tag::Bool as u8;
+        if element == Tag::Bool as u8 || element == MIXED && self.tag_bytes().iter().all(is_truth) {
+            for index in 0..self.array_length() {
+                // SAFETY: there is always room for the tags.
+                unsafe { *self.tags().add(index).cast() = pack_truth(self.element_at(index)) };
+            }
+            self.element.set(TRUTHS);
         }
     }
 
     fn allow_holes(self) {
-        self.make_mixed();
+        if self.element.get() != TRUTHS {
+            self.make_mixed();
+        }
         self.set_flag(flag::HOLES, true);
     }
 
@@ -243,7 +292,7 @@ impl Gc<Table> {
         // SAFETY: both ranges are below the length.
         unsafe {
             ptr::copy(self.array.get().add(from), self.array.get().add(to), count);
-            if self.element.get() == MIXED {
+            if self.element.get() >= MIXED {
                 ptr::copy(self.tags().add(from), self.tags().add(to), count);
             }
         }
@@ -268,11 +317,10 @@ impl Gc<Table> {
         let (old, old_capacity) = (self.array.get(), self.array_capacity());
         let (old_size, size) = (array_bytes(old_capacity), array_bytes(capacity));
         let length = self.array_length().min(capacity);
-        let tag_count = if self.element.get() == MIXED {
-            length
-        } else {
-            0
-        };
+        if capacity >= PACKED_CAPACITY && length > 0 {
+            self.pack_if_truths();
+        }
+        let tag_count = self.tag_bytes().len().min(length);
         // SAFETY: only the initialised part is copied, and both blocks are large enough for it. An
         // inline array is too small to be regrown or freed as a block.
         let new = unsafe {
@@ -322,15 +370,14 @@ impl Gc<Table> {
             return;
         }
         self.trim_array();
-        let length = self.array_length();
-        // SAFETY: an array with holes is mixed, so has that many tags.
-        let tags = unsafe { slice::from_raw_parts(self.tags(), length) };
-        if !tags.contains(&Tag::Nil) {
+        let tags = self.tag_bytes();
+        if !tags.contains(&(Tag::Nil as u8)) {
             self.set_flag(flag::HOLES | flag::SPARSE, false);
             if let [first, rest @ ..] = tags
+                && self.element.get() == MIXED
                 && rest.iter().all(|tag| tag == first)
             {
-                self.element.set(*first as u8);
+                self.element.set(*first);
             }
         }
     }

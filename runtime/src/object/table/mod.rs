@@ -45,6 +45,9 @@ pub mod flag {
 
 /// In [`Table::element`]: each element has a tag of its own.
 pub const MIXED: u8 = 0x80;
+/// In [`Table::element`]: each element is only a byte in the place of its tag, which is 0 for
+/// `nil`, 1 for `false` and 3 for `true`. Feedback gives it the bit of the rare light userdata.
+pub const TRUTHS: u8 = MIXED | Tag::Pointer as u8;
 /// The most slots, and the most elements, that a table has in its own cell.
 pub const MAX_INLINE_SLOTS: usize = 32;
 pub const MAX_INLINE_ELEMENTS: usize = 16;
@@ -53,7 +56,7 @@ pub const MAX_INLINE_ELEMENTS: usize = 16;
 pub struct Table {
     header: Header,
     pub(crate) flags: Cell<u8>,
-    /// The tag of every element of the array, or [`MIXED`].
+    /// The tag of every element of the array, or [`MIXED`], or [`TRUTHS`].
     pub(crate) element: Cell<u8>,
     /// The key of the array's first element: 0 or 1.
     pub(crate) first: Cell<u8>,

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::{MIXED, Table};
+use super::{MIXED, TRUTHS, Table};
 use crate::heap::{Gc, Heap};
 use crate::value::{Tag, Value};
 
@@ -84,7 +84,7 @@ impl Gc<Table> {
     #[inline(always)]
     fn may_have_object_elements(self) -> bool {
         const { assert!(MIXED >= Tag::Str as u8) };
-        self.element.get() >= Tag::Str as u8
+        self.element.get() >= Tag::Str as u8 && self.element.get() != TRUTHS
     }
 
     /// The size of the larger part that may hold references.
