@@ -51,7 +51,7 @@ pub const MAX_FACTS: usize = 120;
 
 /// Compiling may take this share of the script thread's time, by whether there is a thread for all
 /// but tracing; and this much more.
-pub const SHARE: f64 = 0.12;
+pub const SHARE: f64 = 0.2;
 pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
 pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
 /// How many traces may wait for the compiler's thread.

@@ -105,7 +105,7 @@ pub enum Op {
     /// Checks signals and both stacks, and fills in this many parameters. It takes the base and the
     /// number of arguments, and yields the base. If set, there must be room to move the frame up.
     Enter(u8, bool),
-    /// A slot with its link, the number of arguments, and the callee's code or zero. It yields the
+    /// The callee's base, the number of arguments, and the callee's code or zero. It yields the
     /// number of results, and second their slot. The trace returns if the callee unwinds.
     Call,
     Routine(Routine),

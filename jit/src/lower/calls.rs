@@ -69,11 +69,14 @@ impl Lowering<'_> {
     }
 
     pub(super) fn call(&mut self, op: Op, ty: Type, args: &[Val]) -> Vec<clif::Value> {
+        if op == Op::Call {
+            return self.call_lua(args);
+        }
         let mut args: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
         let routine = match op {
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.signature(),
             Op::Numeric(address) => return self.call_host(address, &args, &[machine_type(ty)]),
-            _ => return self.call_lua(args[0], args[1], args[2]),
+            _ => unreachable!("{op:?} calls no routine"),
         };
         if routine.takes_state {
             args.insert(0, self.constant(self.places.addresses.vm));
@@ -96,12 +99,8 @@ impl Lowering<'_> {
         results
     }
 
-    fn call_lua(
-        &mut self,
-        function: clif::Value,
-        count: clif::Value,
-        entry: clif::Value,
-    ) -> Vec<clif::Value> {
+    fn call_lua(&mut self, args: &[Val]) -> Vec<clif::Value> {
+        let entry = self.value(args[2]);
         let (native, interpreted, exited, done) = (
             self.new_block(false),
             self.new_block(true),
@@ -111,10 +110,8 @@ impl Lowering<'_> {
         self.b.ins().brif(entry, native, &[], interpreted, &[]);
 
         self.b.switch_to_block(native);
-        let (signature, base) = (
-            self.b.import_signature(self.target.trace_signature()),
-            self.b.ins().iadd_imm_u(function, i64::from(SLOT_SIZE)),
-        );
+        let signature = self.b.import_signature(self.target.trace_signature());
+        let (base, count) = (self.value(args[0]), self.value(args[1]));
         let call = self.b.ins().call_indirect(signature, entry, &[base, count]);
         let &[status, slot] = self.b.inst_results(call) else {
             unreachable!("an outcome is two words")
@@ -124,11 +121,20 @@ impl Lowering<'_> {
             .ins()
             .brif(has_exited, exited, &[], done, &arguments([status, slot]));
 
-        for (block, routine, args) in [
-            (interpreted, transfers::call as *const (), [function, count]),
-            (exited, transfers::finish_call as *const (), [status, slot]),
+        for (block, routine) in [
+            (interpreted, transfers::call as *const ()),
+            (exited, transfers::finish_call as *const ()),
         ] {
             self.b.switch_to_block(block);
+            let args = if block == exited {
+                [status, slot]
+            } else {
+                let base = self.value(args[0]);
+                [
+                    self.b.ins().iadd_imm_s(base, -i64::from(SLOT_SIZE)),
+                    self.value(args[1]),
+                ]
+            };
             let vm = self.constant(self.places.addresses.vm);
             let outcome = self.call_host(routine as usize, &[vm, args[0], args[1]], &[I64; 2]);
             self.pass_on_unwinding(&outcome);

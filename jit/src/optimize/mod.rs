@@ -6,7 +6,7 @@
 
 mod bounds;
 mod builder;
-mod counted;
+mod carry;
 mod dead_code;
 mod escape;
 mod fold;
@@ -14,6 +14,7 @@ mod hoist;
 mod implied;
 mod initialize;
 mod memory;
+mod polls;
 mod rebuild;
 
 pub use builder::{Builder, Cursor};
@@ -35,8 +36,9 @@ pub fn optimize(mut graph: Graph, hoisted: Hoisted) -> Graph {
     if graph.blocks.iter().any(|block| block.heads.is_some()) {
         hoist::run(&mut graph, hoisted);
         check(&graph, "hoisting");
-        counted::run(&mut graph);
-        check(&graph, "using counters");
+        polls::run(&mut graph);
+        carry::run(&mut graph);
+        check(&graph, "carrying elements");
         graph = rebuild::run(&graph, &[]);
         check(&graph, "simplifying");
     }

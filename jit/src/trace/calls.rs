@@ -431,9 +431,11 @@ impl Tracer<'_> {
             self.count_value(call.arguments),
         );
         let count = match entry {
-            Some(entry) => self
-                .ir
-                .effect(Op::Call, Type::Word, &[function, arguments, entry]),
+            Some(entry) => {
+                let base = self.address_of(call.function + 1);
+                self.ir
+                    .effect(Op::Call, Type::Word, &[base, arguments, entry])
+            }
             None => self.routine(Routine::CallValue, &[function, arguments]),
         };
         self.rebase(count, call.function);
@@ -443,6 +445,23 @@ impl Tracer<'_> {
         if call.wanted.is_some_and(|wanted| wanted <= 1) {
             Count::Fixed(call.wanted.unwrap_or(0))
         } else {
+            if call.wanted == Some(2) {
+                let (is_short, nil) = (self.ir.with_word(Op::Below, count, 2), self.nil());
+                self.slot(call.function + 2);
+                let (Ok([]) | Err(Ended)) = self.fork(is_short, SOMETIMES, |tracer, is_short| {
+                    if is_short {
+                        tracer.store_slot(
+                            Class::Stack,
+                            tracer.state.base,
+                            super::state::offset_of(call.function + 1),
+                            nil,
+                        );
+                    }
+                    Ok([])
+                });
+                self.forget_from(call.function);
+                return Count::Fixed(2);
+            }
             self.adjust(call.function, Count::Dynamic(count), call.wanted)
         }
     }

@@ -381,7 +381,11 @@ impl Tracer<'_> {
 
     /// Whether the metatable at an address has `class` for its `__index`, as in the case.
     fn has_class(&mut self, metatable: Val, case: &Case, class: LuaValue) -> Traced<Val> {
-        let only = Some(case.metatable).filter(|_| !case.metatable_varies);
+        // A metatable that only leads to the class is as likely to be made for each object.
+        let is_bare = case
+            .metatable
+            .is_some_and(|table| table.shape().count() == 1 && LuaValue::from(table) != class);
+        let only = Some(case.metatable).filter(|_| !case.metatable_varies && !is_bare);
         if let Some(only) = only.filter(|only| {
             only.is_none_or(|table| self.assume_metamethod(table, Event::Index) == Some(class))
         }) {
@@ -390,15 +394,7 @@ impl Tracer<'_> {
         } else if class.is_nil() {
             return Ok(self.lacks_event(metatable, None, Event::Index));
         }
-        let handler = case
-            .metatable
-            .map(|sample| self.load_metamethod(metatable, sample, Event::Index))
-            .transpose()?
-            .flatten();
-        let Some(handler) = handler else {
-            return Ok(self.ir.truth(false));
-        };
-        let class = self.constant(class);
+        let (handler, class) = (self.load_index_handler(metatable)?, self.constant(class));
         let conditions = [
             self.ir.pure(Op::Equal, &[handler.bits, class.bits]),
             self.ir.pure(Op::Equal, &[handler.tag, class.tag]),

@@ -1,7 +1,9 @@
 //! Finding metamethods, or making sure that there are none.
 
 use grua_runtime::heap::Gc;
-use grua_runtime::native_code::layout::{SHAPE_EVENTS, SLOT_SIZE, TABLE_METATABLE, TABLE_SHAPE};
+use grua_runtime::native_code::layout::{
+    SHAPE_EVENTS, SHAPE_INDEX_SLOT, SLOT_BITS, SLOT_SIZE, SLOT_TAG, TABLE_METATABLE, TABLE_SHAPE,
+};
 use grua_runtime::object::table::flag;
 use grua_runtime::object::{Event, ShapeKind, Table};
 use grua_runtime::value::{Tag, Value as LuaValue};
@@ -78,32 +80,37 @@ impl Tracer<'_> {
         self.guard(lacks, Reason::Metatable).map(drop)
     }
 
-    /// Loads a metamethod from a metatable that has the shape of `sample`, which has the key.
-    pub(super) fn load_metamethod(
-        &mut self,
-        metatable: Val,
-        sample: Gc<Table>,
-        event: Event,
-    ) -> Traced<Option<Value>> {
-        let Some(slot) = sample.shape().find(self.vm.heap.event_name(event)) else {
-            return Ok(None);
-        };
+    /// The `__index` of the metatable at an address, which is guarded to have a slot for one.
+    pub(super) fn load_index_handler(&mut self, metatable: Val) -> Traced<Value> {
+        /// Only a dictionary has this among its events.
+        const ANY: i64 = 1 << 31;
         let has_one = self.is_set(metatable);
         let table = Object {
             address: metatable,
             proof: Some(self.guard(has_one, Reason::Metatable)?),
         };
-        let (shape, expected) = (self.load(table, SHAPE), self.shape_constant(sample.shape()));
-        let proof = self.guard_equal(shape, expected, Reason::Metatable)?;
-        let slots = Object {
-            address: self.slots_of(table),
-            proof: Some(proof),
-        };
-        Ok(Some(self.load_slot(
-            Class::Field(self.vm.heap.event_name(event).address()),
-            slots,
-            slot as i32 * SLOT_SIZE,
-        )))
+        let (shape, expected) = (
+            self.load(table, SHAPE),
+            self.ir.word(Event::Index.bit().into()),
+        );
+        let events = self.load(shape, Access::new(Class::ShapeKeys, 4, SHAPE_EVENTS));
+        let events = self
+            .ir
+            .with_word(Op::And, events, ANY | i64::from(Event::Index.bit()));
+        let proof = self.guard_equal(events, expected, Reason::Metatable)?;
+        let (slots, slot) = (
+            self.slots_of(table),
+            self.load(shape, Access::new(Class::ShapeKeys, 4, SHAPE_INDEX_SLOT)),
+        );
+        let class = Class::Field(self.vm.heap.event_name(Event::Index).address());
+        let [tag, bits] = [(1, SLOT_TAG), (8, SLOT_BITS)].map(|(width, offset)| {
+            let index = self
+                .ir
+                .with_word(Op::Mul, slot, i64::from(SLOT_SIZE) / i64::from(width));
+            self.ir
+                .load(Access::new(class, width, offset), slots, index, [proof])
+        });
+        Ok(Value { tag, bits })
     }
 
     /// The function that the instruction has always found for `event`, guarded; if there is one.

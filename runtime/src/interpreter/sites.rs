@@ -34,7 +34,7 @@ pub struct Case {
     /// The receiver's, if it is a table.
     pub shape: Option<Gc<Shape>>,
     pub outcome: Outcome,
-    /// The receiver's metatable, the first time; and whether it has had others.
+    /// The receiver's first metatable, while that lives; and whether it has had others.
     pub metatable: Option<Gc<Table>>,
     pub metatable_varies: bool,
     /// The slot of the key in the shape, if it has one.
@@ -343,10 +343,16 @@ impl Sites {
         };
         for site in self.fields.borrow().iter() {
             let mut cases = site.cases.borrow_mut();
-            // A case whose metatable was only one of many is noted again when it next occurs.
-            let count = cases.len();
+            let (count, mut has_lost) = (cases.len(), false);
+            // A metatable that dies is one of many to come.
+            for case in cases
+                .iter_mut()
+                .filter(|case| !is_live(case.metatable.into()))
+            {
+                (case.metatable, case.metatable_varies, has_lost) = (None, true, true);
+            }
             cases.retain(|case| case.weak_values().into_iter().all(is_live));
-            if cases.len() < count || site.is_megamorphic.get() {
+            if has_lost || cases.len() < count || site.is_megamorphic.get() {
                 site.lacking.set(None);
                 site.serves_strings.set(false);
             }

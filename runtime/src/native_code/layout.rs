@@ -33,6 +33,7 @@ offsets! {
     TABLE_CAPACITY = Table, capacity;
     SHAPE_EVENTS = Shape, events;
     SHAPE_COUNT = Shape, count;
+    SHAPE_INDEX_SLOT = Shape, index_slot;
     STRING_LENGTH = Str, length;
     CLOSURE_UPVALUE_COUNT = Closure, upvalue_count;
     FUNCTION_KEY = Closure, proto;

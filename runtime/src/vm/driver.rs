@@ -53,6 +53,21 @@ impl Vm {
         }
     }
 
+    /// [`Vm::drive`] for a coroutine, which most often just runs on to its next yield.
+    #[inline(always)]
+    pub(super) fn drive_coroutine(&mut self, body: usize, step: Step) -> Result<(), Throw> {
+        let step = match if let Step::Run = step {
+            self.interpret()
+        } else {
+            Ok(step)
+        } {
+            Ok(step) => step,
+            Err(Throw::Yield) => return Err(Throw::Yield),
+            Err(kind) => self.catch(kind, body)?,
+        };
+        self.drive(body, step)
+    }
+
     /// This driver will be gone when the frame returns. The driver of a resume always comes back.
     #[inline(always)]
     fn leave_for_yield(&mut self, floor: usize) -> Throw {

@@ -1,5 +1,6 @@
-//! What a loop's counter allows once its invariants have been hoisted: polling less often, and
-//! handing an element from the iteration that stores it to the next, which loads it.
+//! Hands an element from the iteration that stores it to the next, which would load it.
+//!
+//! A recurrence such as `t[i] = t[i - 1] + x` then does not wait for memory.
 
 use super::hoist::is_invariant;
 use crate::ir::{BlockId, Class, Graph, Induction, Op, Terminator, Type, Val};
@@ -21,23 +22,7 @@ pub fn run(graph: &mut Graph) {
             .iter()
             .all(|&block| graph[block].heads.is_none());
         if is_innermost && !graph.latches(header).is_empty() {
-            thin_polls(graph, &nodes, induction);
             carry_element(graph, header, &nodes, induction);
-        }
-    }
-}
-
-/// An odd step takes the counter's low bits through all their values.
-fn thin_polls(graph: &mut Graph, nodes: &[Val], induction: Induction) {
-    let is_brief = |&value: &Val| match graph[value].op {
-        Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
-        op => !matches!(op, Op::Call | Op::Numeric(_)),
-    };
-    if induction.step % 2 != 0 && nodes.iter().all(is_brief) {
-        for &value in nodes {
-            if let Op::Poll(..) = graph[value].op {
-                graph[value].args = [induction.index].into_iter().collect();
-            }
         }
     }
 }

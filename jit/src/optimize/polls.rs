@@ -1,0 +1,53 @@
+//! Has loops poll no more than they must.
+//!
+//! A call answers signals, so a loop that always makes one needs no poll of its own. An innermost
+//! loop whose turns are brief polls only when the low bits of its counter are zero.
+
+use crate::ir::{Graph, Op, Routine, Val};
+
+pub fn run(graph: &mut Graph) {
+    for header in graph.block_ids() {
+        let Some(description) = graph[header].heads else {
+            continue;
+        };
+        let Some(position) = graph[header]
+            .nodes
+            .iter()
+            .position(|&value| matches!(graph[value].op, Op::Poll(..)))
+        else {
+            continue;
+        };
+        let blocks = graph.loop_blocks(header);
+        let nodes: Vec<_> = blocks
+            .iter()
+            .flat_map(|&block| graph[block].nodes.clone())
+            .collect();
+        let always_calls = nodes.iter().map(|&value| &graph[value]).any(|node| {
+            matches!(node.op, Op::Call | Op::Routine(Routine::CallValue))
+                && graph
+                    .latches(header)
+                    .iter()
+                    .all(|&latch| graph.dominates(node.block, latch))
+        });
+        let is_brief = |&value: &Val| match graph[value].op {
+            Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
+            op => !matches!(op, Op::Call | Op::Numeric(_)),
+        };
+        // Such a poll may have to stand in for allocations that are sunk.
+        let may_spend = !description.is_counted
+            && nodes
+                .iter()
+                .any(|&value| matches!(graph[value].op, Op::Allocate(..)));
+        if always_calls && !may_spend {
+            graph[header].nodes.remove(position);
+        } else if let Some(induction) = description.induction
+            // An odd step takes the low bits through all their values.
+            && induction.step % 2 != 0
+            && blocks[1..].iter().all(|&block| graph[block].heads.is_none())
+            && nodes.iter().all(is_brief)
+        {
+            let poll = graph[header].nodes[position];
+            graph[poll].args = [induction.index].into_iter().collect();
+        }
+    }
+}
