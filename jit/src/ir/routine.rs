@@ -58,6 +58,7 @@ const STACK_AND_UPVALUES: u32 = STACK | UPVALUES;
 
 routines! {
     CallValue = transfers::call: state, [W, W], ALL;
+    CallNative = transfers::call_native: state, [W, W], ALL;
     RunInstruction = transfers::run_instruction: state, [W, W], ALL;
     EnterVararg = transfers::enter_vararg, [W], STACK;
     MoveToCalledSlot = transfers::move_to_called_slot, [W, W], STACK;

@@ -23,11 +23,13 @@ pub fn run(graph: &mut Graph) {
             .flat_map(|&block| graph[block].nodes.clone())
             .collect();
         let always_calls = nodes.iter().map(|&value| &graph[value]).any(|node| {
-            matches!(node.op, Op::Call | Op::Routine(Routine::CallValue))
-                && graph
-                    .latches(header)
-                    .iter()
-                    .all(|&latch| graph.dominates(node.block, latch))
+            matches!(
+                node.op,
+                Op::Call | Op::Routine(Routine::CallValue | Routine::CallNative)
+            ) && graph
+                .latches(header)
+                .iter()
+                .all(|&latch| graph.dominates(node.block, latch))
         });
         let is_brief = |&value: &Val| match graph[value].op {
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),

@@ -5,7 +5,7 @@ use grua_runtime::object::Event;
 use grua_runtime::object::table::{MIXED, TRUTHS, flag};
 use grua_runtime::value::Tag;
 
-use super::arrays::{ARRAY, Array, CAPACITY, ELEMENT_TAG, FLAGS, LAYOUT, LENGTH, Layouts};
+use super::arrays::{ARRAY, Array, CAPACITY, ELEMENT_TAG, FLAGS, LAYOUT, LENGTH, Layouts, layout};
 use super::merge::{ALMOST_ALWAYS, SOMETIMES, USUALLY};
 use super::values::{Object, Value};
 use super::{Traced, Tracer};
@@ -300,50 +300,98 @@ impl Tracer<'_> {
         otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
     ) -> Traced<[Value; 0]> {
         let has_room = self.is_next_and_has_room(array.table, index);
-        self.fork(has_room, usual, |tracer, has_room| {
-            if !has_room {
+        self.fork(
+            has_room,
+            if layouts.first() == Some(1) {
+                usual
+            } else {
+                USUALLY
+            },
+            |tracer, has_room| {
+                if !has_room {
+                    return tracer.start_at_zero(array, index, value, layouts, otherwise);
+                }
+                tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
+                let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
+                let is_fresh = tracer
+                    .ir
+                    .with_word(Op::Equal, array.element, Tag::Nil as i64);
+                let is_mixed = if layouts.has_mixed() {
+                    tracer.ir.with_word(Op::Equal, array.element, MIXED.into())
+                } else {
+                    tracer.ir.truth(false)
+                };
+                let conditions = [suits, is_mixed, is_fresh];
+                let extend = |tracer: &mut Self, case: usize| {
+                    if case == 2 {
+                        let first = tracer.ir.with_word(Op::ShiftLeft, array.first, 8);
+                        let layout = tracer.ir.pure(Op::Or, &[first, value.tag]);
+                        tracer.store(array.table.address, LAYOUT, layout);
+                    }
+                    let element = if case == 1 {
+                        tracer.ir.word(MIXED.into())
+                    } else {
+                        value.tag
+                    };
+                    tracer.write_element(array.table, index, value, element);
+                    let length = tracer.ir.with_word(Op::Add, index, 1);
+                    tracer.store(array.table.address, LENGTH, length);
+                    Ok([])
+                };
+                tracer.fork(conditions[0], USUALLY, |tracer, holds| match holds {
+                    true => extend(tracer, 0),
+                    false => tracer.fork(conditions[1], USUALLY, |tracer, holds| match holds {
+                        true => extend(tracer, 1),
+                        false => tracer.fork(conditions[2], ALMOST_ALWAYS, |tracer, holds| {
+                            if holds {
+                                extend(tracer, 2)
+                            } else {
+                                otherwise(tracer)
+                            }
+                        }),
+                    }),
+                })
+            },
+        )
+    }
+
+    /// Stores key 0 in an empty array that would have started at 1, if that is what this store is.
+    fn start_at_zero(
+        &mut self,
+        array: Array,
+        index: Val,
+        value: Value,
+        layouts: Layouts,
+        otherwise: &dyn Fn(&mut Self) -> Traced<[Value; 0]>,
+    ) -> Traced<[Value; 0]> {
+        if layouts.first() == Some(1) {
+            return otherwise(self);
+        }
+        let (found, capacity, key) = (
+            self.load(array.table, LAYOUT),
+            self.load(array.table, CAPACITY),
+            self.ir.pure(Op::Add, &[index, array.first]),
+        );
+        let conditions = [
+            self.ir.with_word(Op::Equal, key, 0),
+            self.ir
+                .with_word(Op::Equal, found, layout(Tag::Nil as u8, 1)),
+            self.is_set(capacity),
+        ];
+        let is_start = conditions
+            .into_iter()
+            .fold(self.ir.truth(true), |all, condition| {
+                self.ir.pure(Op::Both, &[all, condition])
+            });
+        self.fork(is_start, ALMOST_ALWAYS, |tracer, is_start| {
+            if !is_start {
                 return otherwise(tracer);
             }
             tracer.guard_no_metamethod(array.table, Event::NewIndex)?;
-            let suits = tracer.ir.pure(Op::Equal, &[array.element, value.tag]);
-            let is_fresh = tracer
-                .ir
-                .with_word(Op::Equal, array.element, Tag::Nil as i64);
-            let is_mixed = if layouts.has_mixed() {
-                tracer.ir.with_word(Op::Equal, array.element, MIXED.into())
-            } else {
-                tracer.ir.truth(false)
-            };
-            let conditions = [suits, is_mixed, is_fresh];
-            let extend = |tracer: &mut Self, case: usize| {
-                if case == 2 {
-                    let first = tracer.ir.with_word(Op::ShiftLeft, array.first, 8);
-                    let layout = tracer.ir.pure(Op::Or, &[first, value.tag]);
-                    tracer.store(array.table.address, LAYOUT, layout);
-                }
-                let element = if case == 1 {
-                    tracer.ir.word(MIXED.into())
-                } else {
-                    value.tag
-                };
-                tracer.write_element(array.table, index, value, element);
-                let length = tracer.ir.with_word(Op::Add, index, 1);
-                tracer.store(array.table.address, LENGTH, length);
-                Ok([])
-            };
-            tracer.fork(conditions[0], USUALLY, |tracer, holds| match holds {
-                true => extend(tracer, 0),
-                false => tracer.fork(conditions[1], USUALLY, |tracer, holds| match holds {
-                    true => extend(tracer, 1),
-                    false => tracer.fork(conditions[2], ALMOST_ALWAYS, |tracer, holds| {
-                        if holds {
-                            extend(tracer, 2)
-                        } else {
-                            otherwise(tracer)
-                        }
-                    }),
-                }),
-            })
+            tracer.store(array.table.address, LAYOUT, value.tag);
+            tracer.write_element(array.table, Val::default(), value, value.tag);
+            tracer.initialize(array.table.address, LENGTH, 1);
+            Ok([])
         })
     }
 

@@ -51,7 +51,7 @@ impl Layouts {
         self.all().next().is_none()
     }
 
-    fn first(self) -> Option<i64> {
+    pub fn first(self) -> Option<i64> {
         sole((0..2).filter(|first| self.0 >> (16 * first) & seen::TAGS != 0))
     }
 
@@ -263,6 +263,15 @@ impl Tracer<'_> {
     }
 
     pub(super) fn get_index(&mut self, object: Value, key: Value) -> Traced<Option<Value>> {
+        // Inlining may have made a field's name of the key.
+        if let Some(name) = self
+            .known_value(key)
+            .and_then(|key| key.as_str())
+            .filter(|name| name.is_short())
+            && let Some(value) = self.field_of_module(object, name)?
+        {
+            return Ok(Some(value));
+        }
         let seen = self.instr().seen();
         let layouts = Layouts(seen);
         if seen & seen::OTHER != 0 {

@@ -29,6 +29,15 @@ pub(super) struct Call {
     pub is_tail: bool,
 }
 
+/// How a real call is made.
+enum Way {
+    /// Straight to native code at this address, or as `Any` if that is zero.
+    Code(Val),
+    /// To a function of the host that needs no driver.
+    Native,
+    Any,
+}
+
 impl Tracer<'_> {
     pub(super) fn link_constant(&mut self, link: Link) -> Val {
         self.ir.word(link.word(Tag::Nil) as i64)
@@ -229,7 +238,9 @@ impl Tracer<'_> {
     fn is_worth_telling(&self, call: Call, target: Target, rivals: usize) -> bool {
         match target {
             Target::Lua(proto) => self.inlining(call, proto, rivals) == Inlining::Now,
-            Target::Native(intrinsic) => !matches!(intrinsic, Intrinsic::None | Intrinsic::Numeric),
+            Target::Native(intrinsic) => {
+                rivals == 1 || !matches!(intrinsic, Intrinsic::None | Intrinsic::Numeric)
+            }
         }
     }
 
@@ -279,7 +290,7 @@ impl Tracer<'_> {
                         wanted: Some(0),
                         ..call
                     },
-                    None,
+                    Way::Native,
                 );
                 let unwound = self.ir.word(UNWOUND as i64);
                 self.ir.finish(Terminator::Return([unwound; 2]));
@@ -287,7 +298,10 @@ impl Tracer<'_> {
             }
             Target::Native(intrinsic) => match self.intrinsic(call, intrinsic)? {
                 Some(count) => count,
-                None => self.call_out(call, None),
+                None if matches!(intrinsic, Intrinsic::PCall | Intrinsic::XPCall) => {
+                    self.call_out(call, Way::Any)
+                }
+                None => self.call_out(call, Way::Native),
             },
         };
         self.finish_native_call(call, count)
@@ -320,7 +334,7 @@ impl Tracer<'_> {
                 let is_native = self.has_tag(callee, Tag::Native);
                 self.guard(is_native, Reason::Untraced)?;
             }
-            let count = self.call_out(call, None);
+            let count = self.call_out(call, Way::Any);
             return self.finish_native_call(call, count);
         }
         let [entry] = self.fork(is_closure, SOMETIMES, |tracer, is_closure| {
@@ -332,7 +346,7 @@ impl Tracer<'_> {
             }
             Ok([tracer.int(entry)])
         })?;
-        Ok(self.call_out(call, Some(entry.bits)))
+        Ok(self.call_out(call, Way::Code(entry.bits)))
     }
 
     /// Has `enter` make the call of a closure, after putting it in place of the current frame if
@@ -386,7 +400,7 @@ impl Tracer<'_> {
     fn call_code(&mut self, call: Call, proto: Val) -> Traced<Count> {
         let entry = self.load(proto, ENTRY);
         if !call.is_tail || self.frame().called != 0 {
-            return Ok(self.call_out(call, Some(entry)));
+            return Ok(self.call_out(call, Way::Code(entry)));
         }
         let arguments = self.count_value(call.arguments);
         let function = if self.is_in_vararg_root() {
@@ -419,8 +433,8 @@ impl Tracer<'_> {
         Err(Ended)
     }
 
-    /// Makes a real call: of native code at `entry` unless that is zero, or else through the runtime.
-    fn call_out(&mut self, call: Call, entry: Option<Val>) -> Count {
+    /// Makes a real call.
+    fn call_out(&mut self, call: Call, way: Way) -> Count {
         if let Count::Fixed(count) = call.arguments {
             self.forget_from(call.function + 1 + count);
         }
@@ -430,13 +444,16 @@ impl Tracer<'_> {
             self.address_of(call.function),
             self.count_value(call.arguments),
         );
-        let count = match entry {
-            Some(entry) => {
+        let count = match way {
+            Way::Code(entry) => {
                 let base = self.address_of(call.function + 1);
                 self.ir
                     .effect(Op::Call, Type::Word, &[base, arguments, entry])
             }
-            None => self.routine(Routine::CallValue, &[function, arguments]),
+            Way::Native if !self.vm.is_sampled() => {
+                self.routine(Routine::CallNative, &[function, arguments])
+            }
+            Way::Native | Way::Any => self.routine(Routine::CallValue, &[function, arguments]),
         };
         self.rebase(count, call.function);
         self.forget_from(call.function);

@@ -70,7 +70,7 @@ impl Tracer<'_> {
     }
 
     fn expected_tags(&self) -> u32 {
-        if self.failures() == 0 {
+        if self.failures() == 0 && self.instr().field_site().is_some() {
             self.instr().seen() & seen::TAGS
         } else {
             0
@@ -164,20 +164,7 @@ impl Tracer<'_> {
     pub(super) fn get_field(&mut self, object: Value, name: Gc<Str>) -> Traced<Option<Value>> {
         self.constant(name);
         self.guard_if_globals(object)?;
-        // To watch a table slows down stores to it, which pays for what looks like a module or a class.
-        let is_worth_watching = |table: &Gc<Table>| {
-            table.has(flag::WATCHED)
-                || matches!(
-                    table.get_short(name).tag(),
-                    Tag::Closure | Tag::Native | Tag::Table
-                )
-        };
-        if let Some(table) = self
-            .known_value(object)
-            .and_then(LuaValue::as_table)
-            .filter(is_worth_watching)
-            && let Some(value) = self.constant_field(table, name)?
-        {
+        if let Some(value) = self.field_of_module(object, name)? {
             return Ok(Some(value));
         }
         let receivers = self.receivers(object);
@@ -207,6 +194,30 @@ impl Tracer<'_> {
                     .map(|value| [value])
             })?;
         Ok(Some(value))
+    }
+
+    /// `object[name]` by assumptions, if the object is a constant that looks like a module or a class.
+    pub(super) fn field_of_module(
+        &mut self,
+        object: Value,
+        name: Gc<Str>,
+    ) -> Traced<Option<Value>> {
+        // To watch a table slows down stores to it, which only pays for these.
+        let is_worth_watching = |table: &Gc<Table>| {
+            table.has(flag::WATCHED)
+                || matches!(
+                    table.get_short(name).tag(),
+                    Tag::Closure | Tag::Native | Tag::Table
+                )
+        };
+        match self
+            .known_value(object)
+            .and_then(LuaValue::as_table)
+            .filter(is_worth_watching)
+        {
+            Some(table) => self.constant_field(table, name),
+            None => Ok(None),
+        }
     }
 
     /// A table with the shape of the globals is the globals.

@@ -15,7 +15,7 @@ use super::entry::stack_pointer;
 use super::{EXITED, Outcome, UNWOUND};
 use crate::heap::{Gc, Header, OutOfMemory};
 use crate::interpreter::Instr;
-use crate::object::{Intrinsic, Upvalue};
+use crate::object::{Intrinsic, Native, Upvalue};
 use crate::signal::Signal;
 use crate::stress::Stress;
 use crate::value::{Slot, Tag, Value};
@@ -49,6 +49,7 @@ impl Vm {
     }
 
     /// Drives the call in `function` to its end, from `step` on.
+    #[inline(never)]
     fn drive_call(&mut self, function: *mut Slot, step: Step, epoch: u32) -> Outcome {
         if stack_pointer() < self.backend.stack_limit {
             return self.unwind(Ok(step));
@@ -209,20 +210,48 @@ pub unsafe extern "C" fn call(vm: &mut Vm, function: *mut Slot, arguments: usize
             }
             return vm.drive_call(function, Step::Call(function), epoch);
         };
-        vm.stack.base = function.add(1);
-        let count = match vm.unmarked(native.function) {
-            Ok(count) => count,
-            Err(kind) => return vm.unwind(Err(kind)),
-        };
-        let function = vm.stack.base.sub(1);
-        if vm.heap.signals.any() || vm.code_epoch() != epoch || count > vm.top() {
-            return vm.drive_call(function, Step::Return(count), epoch);
-        }
+        vm.unmarked(|vm| run_native(vm, function, native, epoch))
+    }
+}
+
+/// As [`call`], for a native function other than `pcall` and `xpcall`, and code that sets no marks.
+pub unsafe extern "C" fn call_native(
+    vm: &mut Vm,
+    function: *mut Slot,
+    arguments: usize,
+) -> Outcome {
+    let epoch = vm.starting_epoch();
+    vm.stack.top = function.wrapping_add(1 + arguments);
+    // SAFETY: the slot holds a native function, and has its link.
+    unsafe {
+        run_native(
+            vm,
+            function,
+            Gc::from_address((*function).bits.get() as usize),
+            epoch,
+        )
+    }
+}
+
+#[inline(always)]
+unsafe fn run_native(vm: &mut Vm, function: *mut Slot, native: Gc<Native>, epoch: u32) -> Outcome {
+    vm.stack.base = function.wrapping_add(1);
+    let count = match (native.function)(vm) {
+        Ok(count) => count,
+        Err(kind) => return vm.unwind(Err(kind)),
+    };
+    let function = vm.stack.base.wrapping_sub(1);
+    if vm.heap.signals.any() || vm.code_epoch() != epoch || count > vm.top() {
+        std::hint::cold_path();
+        return vm.drive_call(function, Step::Return(count), epoch);
+    }
+    // SAFETY: the results are in the frame, and move down.
+    unsafe {
         if count == 1 {
-            (*function).set((*vm.stack.top.sub(1)).get());
-        } else {
-            move_values(vm.stack.top.sub(count), function, count);
+            move_values(vm.stack.top.sub(1), function, 1);
+            return returned(function, 1);
         }
+        move_values(vm.stack.top.sub(count), function, count);
         returned(function, count)
     }
 }

@@ -126,7 +126,7 @@ impl Vm {
                 .with(flags)
                 .store(function)
         };
-        let outcome = self.drive(base + distance, Step::Call(function));
+        let outcome = self.drive_briefly(base + distance, Step::Call(function));
         self.depth -= 1;
         outcome?;
         (self.stack.base, self.stack.pc) = (self.stack.at(base), pc);

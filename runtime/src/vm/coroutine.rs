@@ -287,7 +287,7 @@ impl Vm {
         let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
         let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
         let body = thread.body.get() as usize;
-        let outcome = self.drive_coroutine(body, step);
+        let outcome = self.drive_briefly(body, step);
         self.depth -= 1;
         self.is_in_hook = was_in_hook;
         self.stack.unyieldable = unyieldable;

@@ -53,19 +53,22 @@ impl Vm {
         }
     }
 
-    /// [`Vm::drive`] for a coroutine, which most often just runs on to its next yield.
+    /// [`Vm::drive`], with the first step inline: that is all it takes to call native code, or to run
+    /// a coroutine on to its next yield.
     #[inline(always)]
-    pub(super) fn drive_coroutine(&mut self, body: usize, step: Step) -> Result<(), Throw> {
-        let step = match if let Step::Run = step {
-            self.interpret()
-        } else {
-            Ok(step)
-        } {
-            Ok(step) => step,
-            Err(Throw::Yield) => return Err(Throw::Yield),
-            Err(kind) => self.catch(kind, body)?,
+    pub(super) fn drive_briefly(&mut self, floor: usize, step: Step) -> Result<(), Throw> {
+        let next = match step {
+            Step::Call(function) => self.begin_call(function),
+            Step::Run => self.interpret(),
+            _ => Ok(step),
         };
-        self.drive(body, step)
+        let step = match next {
+            Ok(Step::Deliver(function)) if function == self.stack.at(floor) => return Ok(()),
+            Ok(step) => step,
+            Err(Throw::Yield) => return Err(self.leave_for_yield(floor)),
+            Err(kind) => self.catch(kind, floor)?,
+        };
+        self.drive(floor, step)
     }
 
     /// This driver will be gone when the frame returns. The driver of a resume always comes back.

@@ -124,11 +124,11 @@ fn the_cache_tells_apart_patterns_of_one_hash() {
     for source in [b"b", b"c"] {
         cache.insert(source, 7).unwrap();
     }
-    assert!(cache.get(b"a", 7).is_none());
+    assert!(cache.get(b"a", 7, 1).is_none());
     for (pattern, at) in [
         (in_use, 0),
-        (cache.get(b"b", 7).unwrap(), 1),
-        (cache.get(b"c", 7).unwrap(), 2),
+        (cache.get(b"b", 7, 1).unwrap(), 1),
+        (cache.get(b"c", 7, 1).unwrap(), 2),
     ] {
         assert_eq!(search(&pattern, b"abc", 0), Ok(Some((at..at + 1, vec![]))));
     }
