@@ -9,8 +9,8 @@ use grua_runtime::value::Tag;
 use grua_runtime::vm::Vm;
 
 use crate::lower::Target;
-use crate::tuning::{EAGER_FREQUENT_CALLS, FREQUENT_CALLS};
-use crate::{Mode, Options};
+
+use crate::Options;
 
 /// How many values a routine can be given in memory.
 pub const SCRATCH_SLOTS: usize = 32;
@@ -68,11 +68,7 @@ impl Environment {
             has_rounding: target.has_rounding(),
             has_fused_multiply: target.has_fused_multiply(),
             explains_exits: options.report,
-            frequent_calls: if options.mode == Mode::Eager {
-                EAGER_FREQUENT_CALLS
-            } else {
-                FREQUENT_CALLS
-            },
+            frequent_calls: options.mode.thresholds().frequent_calls,
             memory: Box::new(UnsafeCell::new(memory)),
             type_names,
         };

@@ -27,6 +27,8 @@ use grua_runtime::vm::Vm;
 pub enum Mode {
     #[default]
     On,
+    /// As `On`, with thresholds that a small program reaches: for tests.
+    Brisk,
     /// Compiles almost at once, on the script's thread: for tests.
     Eager,
 }
@@ -92,11 +94,7 @@ pub fn attach(vm: &mut Vm, options: Options) {
         unix,
         any(target_arch = "x86_64", target_arch = "aarch64")
     )) {
-        let period = if options.mode == Mode::Eager {
-            tuning::EAGER_PERIOD
-        } else {
-            tuning::PERIOD
-        };
+        let period = options.mode.thresholds().period;
         vm.set_compiler(Box::new(manager::Jit::new(options)), period);
     }
 }

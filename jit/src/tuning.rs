@@ -1,14 +1,38 @@
 //! Every number that decides when and how much to compile.
 
-/// The interpreter reports every this many calls or iterations.
-pub const PERIOD: u8 = 200;
-pub const EAGER_PERIOD: u8 = 2;
-/// How many reports make a loop or a function hot. By then, interpreting it has taken about as long
-/// as tracing it will.
-pub const HOT_LOOP: u32 = 20;
-pub const HOT_FUNCTION: u32 = 60;
-/// How many exits make a first trace be compiled again. Each later one needs half as many more.
-pub const HOT_EXITS: u32 = 400;
+use crate::Mode;
+
+#[derive(Clone, Copy)]
+pub struct Thresholds {
+    /// The interpreter reports every this many calls or iterations.
+    pub period: u8,
+    /// How many reports make a loop or a function hot.
+    pub hot_loop: u32,
+    pub hot_function: u32,
+    /// How many exits make a first trace be compiled again. Each later one needs half as many more.
+    pub hot_exits: u32,
+    /// How many calls from one site have a trace promoted: compiled again, with more inlined.
+    pub frequent_calls: u64,
+}
+
+impl Mode {
+    /// By default, code is hot when interpreting it has taken about as long as tracing it will.
+    pub(crate) fn thresholds(self) -> Thresholds {
+        let (period, hot_loop, hot_function, hot_exits, frequent_calls) = match self {
+            Mode::On => (200, 20, 60, 400, 1 << 16),
+            Mode::Brisk => (50, 3, 6, 16, 1 << 8),
+            Mode::Eager => (2, 1, 1, 2, 8),
+        };
+        Thresholds {
+            period,
+            hot_loop,
+            hot_function,
+            hot_exits,
+            frequent_calls,
+        }
+    }
+}
+
 /// How many arrays a store may give a second type, each by an exit, before that counts as failing.
 pub const TOLERATED_RETYPES: u64 = 2000;
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
@@ -16,10 +40,8 @@ pub const GENERIC_AFTER: u8 = 2;
 
 /// Up to this many IR nodes, a trace inlines calls that have not proved frequent.
 pub const GUESSING_NODES: usize = 500;
-/// How many calls from one site have a trace promoted: compiled again, with more inlined.
-pub const FREQUENT_CALLS: u64 = 1 << 16;
-pub const EAGER_FREQUENT_CALLS: u64 = 8;
-/// It then also inlines at the sites that have made at least one in this many of those.
+/// A promoted trace inlines at the sites that have made at least one in this many of the calls that
+/// a promotion takes.
 pub const FREQUENT_SHARE: u64 = 8;
 /// Each promotion takes 16 times the calls of the one before.
 pub const MAX_PROMOTIONS: u32 = 3;

@@ -21,8 +21,7 @@ use crate::code_memory::Code;
 use crate::exit::Exits;
 use crate::report::Recorder;
 use crate::tuning::{
-    ALLOWANCE, HOT_EXITS, HOT_FUNCTION, HOT_LOOP, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE,
-    SHARE_WITHOUT_THREAD, WORKING_MEMORY,
+    ALLOWANCE, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE, SHARE_WITHOUT_THREAD, WORKING_MEMORY,
 };
 use crate::{Mode, Options, notes, trace};
 use job::{Finished, Job, contain_panic};
@@ -86,10 +85,11 @@ impl Compiler for Jit {
         let state = notes.entries.entry(entry).or_default();
         learning::observe(state, registers, observed_count(proto, entry));
         state.heat = state.heat.saturating_add(1);
-        let threshold = match (self.options.mode, entry) {
-            (Mode::Eager, _) => 1,
-            (Mode::On, EntryPoint::Function) => HOT_FUNCTION,
-            (Mode::On, EntryPoint::Loop(_)) => HOT_LOOP,
+        let thresholds = self.options.mode.thresholds();
+        let threshold = if entry == EntryPoint::Function {
+            thresholds.hot_function
+        } else {
+            thresholds.hot_loop
         };
         let is_due = !state.is_refused && state.heat >= backed_off(threshold, state.generation);
         drop(notes);
@@ -155,14 +155,7 @@ impl Jit {
     }
 
     fn patience(&self, generation: u32) -> u32 {
-        backed_off(
-            if self.options.mode == Mode::Eager {
-                2
-            } else {
-                HOT_EXITS
-            },
-            generation,
-        )
+        backed_off(self.options.mode.thresholds().hot_exits, generation)
     }
 
     /// A trace has run out of patience, or failed at its entry.
@@ -232,7 +225,7 @@ impl Jit {
     }
 
     fn uses_thread(&self) -> bool {
-        self.options.background && self.options.mode == Mode::On
+        self.options.background && self.options.mode != Mode::Eager
     }
 
     fn may_compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) -> bool {
@@ -303,7 +296,7 @@ impl Jit {
             }
             return;
         };
-        if trace.is_futile() && self.options.mode == Mode::On {
+        if trace.is_futile() && self.options.mode != Mode::Eager {
             state.generation += 4;
             return vm.heap.remove_trace(id);
         }

@@ -18,7 +18,7 @@ fn options(engine: Engine) -> Option<Options> {
         mode: if matches!(engine, Engine::Eager | Engine::Refused) {
             Mode::Eager
         } else {
-            Mode::On
+            Mode::Brisk
         },
         background: engine == Engine::On,
         budget: engine == Engine::On,

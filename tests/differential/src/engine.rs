@@ -11,9 +11,9 @@ const CPU_SECONDS: libc::rlim_t = 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
     Off,
-    /// The default, in which timing decides what is compiled and when it is installed.
+    /// The default with lower thresholds. Timing decides what is compiled and when it is installed.
     On,
-    /// The default's thresholds, but repeatable: with no thread and no budget.
+    /// As `On`, but repeatable: with no thread and no budget.
     Steady,
     Eager,
     /// As `Steady`, using no more than every processor of the architecture has.

@@ -8,12 +8,12 @@ mod limits;
 mod settling;
 
 use grua_jit::report::{self, TraceReport};
-use grua_jit::{Options, Reason};
+use grua_jit::{Mode, Options, Reason};
 use grua_runtime::heap::Allocator;
 use grua_runtime::stdlib::open_libraries;
 use grua_runtime::vm::Vm;
 
-/// A state with the default thresholds but no thread and no budget, so that it makes the same traces
+/// A state with low thresholds, no thread and no budget, so that it makes the same traces
 /// in every run.
 struct State(Box<Vm>);
 
@@ -21,6 +21,7 @@ impl State {
     fn new() -> State {
         let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
         let options = Options {
+            mode: Mode::Brisk,
             background: false,
             budget: false,
             report: true,
