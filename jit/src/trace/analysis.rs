@@ -36,7 +36,7 @@ pub struct Analysis {
 
 impl Analysis {
     pub fn of(source: &Prototype) -> Self {
-        let captures = Captures::of(source);
+        let captures = Captures::of(source).expect("the compiler starts only with memory to spare");
         let loops = find_loops(source, &captures);
         let mut is_target = vec![false; source.code.len() + 2];
         for (pc, instruction) in source.code.iter().enumerate() {

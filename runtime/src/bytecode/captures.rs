@@ -1,5 +1,7 @@
 //! Where the registers that closures capture are open, and which of them change meanwhile.
 
+use std::collections::TryReserveError;
+
 use super::{OpCode, Prototype, RegisterSet};
 
 pub struct Captures {
@@ -8,19 +10,22 @@ pub struct Captures {
 }
 
 impl Captures {
-    pub fn of(proto: &Prototype) -> Self {
+    pub fn of(proto: &Prototype) -> Result<Self, TryReserveError> {
         if proto
             .protos
             .iter()
             .all(|nested| nested.captured_registers().is_empty())
         {
-            return Captures { open: Vec::new() };
+            return Ok(Captures { open: Vec::new() });
         }
-        let mut open = vec![RegisterSet::EMPTY; proto.code.len()];
-        let mut pending: Vec<usize> = (0..proto.code.len())
+        let (mut open, mut pending) = (Vec::new(), Vec::new());
+        open.try_reserve_exact(proto.code.len())?;
+        open.resize(proto.code.len(), RegisterSet::EMPTY);
+        let closures = (0..proto.code.len())
             .rev()
-            .filter(|&pc| proto.code[pc].op() == OpCode::Closure)
-            .collect();
+            .filter(|&pc| proto.code[pc].op() == OpCode::Closure);
+        pending.try_reserve(closures.clone().count())?;
+        pending.extend(closures);
         while let Some(pc) = pending.pop() {
             let instruction = proto.code[pc];
             let after = match instruction.op() {
@@ -33,11 +38,12 @@ impl Captures {
             for next in proto.successors(pc).filter(|&next| next < proto.code.len()) {
                 if open[next] | after != open[next] {
                     open[next] = open[next] | after;
+                    pending.try_reserve(1)?;
                     pending.push(next);
                 }
             }
         }
-        Captures { open }
+        Ok(Captures { open })
     }
 
     pub fn open_before(&self, pc: usize) -> RegisterSet {

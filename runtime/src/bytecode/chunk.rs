@@ -186,7 +186,7 @@ impl<'a> Reader<'a> {
             Ok(try_shared(nested)?)
         })?;
         self.debug_information(proto)?;
-        verify(proto).map_err(|flaw| self.error(&format!("{flaw} in")))
+        verify(proto)?.map_err(|flaw| self.error(&format!("{flaw} in")))
     }
 
     #[inline(never)]

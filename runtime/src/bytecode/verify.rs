@@ -18,13 +18,22 @@
 //! table and `ForLoop` numbers, and must not assume that the key of `SelfOp` is a string. A
 //! register may be read before it is written.
 
+use std::collections::TryReserveError;
+
 use super::{CONSTANT_BIT, Captures, Instruction, OpCode, Prototype};
 
 /// What is wrong with a function, in words that fit "... in precompiled chunk".
 type Flaw = &'static str;
 
 /// Verifies one function. The code of those nested in it is the caller's to verify.
-pub(super) fn verify(proto: &Prototype) -> Result<(), Flaw> {
+pub(super) fn verify(proto: &Prototype) -> Result<Result<(), Flaw>, TryReserveError> {
+    Ok(match verify_instructions(proto) {
+        Ok(()) => require(Captures::of(proto)?.stay_below_calls(proto), "bad upvalue"),
+        flawed => flawed,
+    })
+}
+
+fn verify_instructions(proto: &Prototype) -> Result<(), Flaw> {
     require(proto.num_params <= proto.max_stack, "bad parameter count")?;
     require(proto.upvalues.len() <= u8::MAX.into(), "bad upvalue count")?;
     require(
@@ -52,7 +61,7 @@ pub(super) fn verify(proto: &Prototype) -> Result<(), Flaw> {
         verifier.operands(pc, instruction)?;
         verifier.successors(pc, instruction)?;
     }
-    require(Captures::of(proto).stay_below_calls(proto), "bad upvalue")
+    Ok(())
 }
 
 fn require(condition: bool, flaw: Flaw) -> Result<(), Flaw> {

@@ -53,7 +53,7 @@ pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result
     } else {
         source.max_stack.into()
     });
-    let assigned = Captures::of(source).assigned(source);
+    let assigned = Captures::of(source)?.assigned(source);
     let mut body = Body {
         code: Box::default(),
         constants,
