@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefMut};
 use std::rc::Rc;
+use std::time::Instant;
 
 use grua_runtime::bytecode::RegisterSet;
 use grua_runtime::heap::Gc;
@@ -32,6 +33,9 @@ pub struct Notes {
 pub struct Entry {
     /// How often the interpreter has reported it since it last had code.
     pub heat: u32,
+    /// When that last came to a multiple of the threshold, and whether it did so quickly.
+    pub timed_at: Option<Instant>,
+    pub is_urgent: bool,
     /// How many traces it has had.
     pub generation: u32,
     /// How many of those were made to inline calls that had proved frequent.

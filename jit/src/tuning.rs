@@ -76,6 +76,12 @@ pub const MAX_FACTS: usize = 120;
 pub const SHARE: f64 = 0.2;
 pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
 pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
+/// Code that comes to its threshold within this many microseconds is compiled at once.
+pub const URGENT_WITHIN: u64 = 12_000;
+/// For other code, each second that has gone into compiling raises the threshold by this many times
+/// itself, until it is so many times as high.
+pub const WARINESS_PER_SECOND: f64 = 300.0;
+pub const MAX_WARINESS: f64 = 16.0;
 /// How many traces may wait for the compiler's thread.
 pub const MAX_QUEUED: usize = 3;
 /// No more is compiled while a state has this much machine code.

@@ -21,7 +21,8 @@ use crate::code_memory::Code;
 use crate::exit::Exits;
 use crate::report::Recorder;
 use crate::tuning::{
-    ALLOWANCE, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE, SHARE_WITHOUT_THREAD, WORKING_MEMORY,
+    ALLOWANCE, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, MAX_WARINESS, SHARE, SHARE_WITHOUT_THREAD,
+    URGENT_WITHIN, WARINESS_PER_SECOND, WORKING_MEMORY,
 };
 use crate::{Mode, Options, notes, trace};
 use job::{Finished, Job, contain_panic};
@@ -50,6 +51,8 @@ pub struct Jit {
     born: Instant,
     /// What compiling has cost the script's thread.
     spent: Duration,
+    /// What it has cost after tracing, on whichever thread.
+    spent_on_jobs: Duration,
     pub recorder: Option<Recorder>,
 }
 
@@ -91,7 +94,8 @@ impl Compiler for Jit {
         } else {
             thresholds.hot_loop
         };
-        let is_due = !state.is_refused && state.heat >= backed_off(threshold, state.generation);
+        let is_due =
+            !state.is_refused && self.is_hot(state, backed_off(threshold, state.generation));
         drop(notes);
         if is_due {
             self.compile(vm, proto, entry, registers);
@@ -125,6 +129,7 @@ impl Jit {
             retired: Vec::new(),
             born: Instant::now(),
             spent: Duration::ZERO,
+            spent_on_jobs: Duration::ZERO,
             recorder,
         }
     }
@@ -152,6 +157,23 @@ impl Jit {
             .flatten()
             .map(|machine| machine.memory.used_bytes())
             .sum()
+    }
+
+    /// Code that has only slowly come to its threshold takes little of the time. A few such traces
+    /// are a cheap bet, but many are the sign of a flat profile, so they must wait ever longer.
+    fn is_hot(&self, state: &mut notes::Entry, threshold: u32) -> bool {
+        if !self.options.budget || self.options.mode != Mode::On {
+            return state.heat >= threshold;
+        }
+        if state.heat == 1 || state.heat.is_multiple_of(threshold) {
+            let now = Instant::now();
+            let before = state.timed_at.replace(now).filter(|_| state.heat > 1);
+            state.is_urgent =
+                before.is_some_and(|before| now - before < Duration::from_micros(URGENT_WITHIN));
+        }
+        let wariness = 1.0 + self.spent_on_jobs.as_secs_f64() * WARINESS_PER_SECOND;
+        state.is_urgent
+            || f64::from(state.heat) >= f64::from(threshold) * wariness.min(MAX_WARINESS)
     }
 
     fn patience(&self, generation: u32) -> u32 {
@@ -346,6 +368,7 @@ impl Jit {
 
     fn install(&mut self, vm: &mut Vm, finished: Finished) {
         let Finished { id, time, result } = finished;
+        self.spent_on_jobs += time;
         assert!(
             !cfg!(debug_assertions) || result.is_ok() || Stress::Cranelift.is_on(),
             "a trace did not compile: {:?}",
