@@ -1,6 +1,7 @@
 //! The thread that says when to take a sample.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::ThreadId;
@@ -13,6 +14,8 @@ use grua_runtime::signal::{Signal, Signals};
 const PAUSE: Duration = Duration::from_micros(850);
 /// Long enough for the interpreter to come to a poll, and short since it is slower afterwards.
 const NOTICE: Duration = Duration::from_micros(50);
+/// How often the notice is doubled for a script that is not on a processor.
+const MAX_DOUBLINGS: u32 = 10;
 
 /// The time that has not been accounted for, by the mark that native code had set.
 type Ticks = BTreeMap<u32, Duration>;
@@ -20,6 +23,7 @@ type Ticks = BTreeMap<u32, Duration>;
 /// The thread ends when this is dropped.
 pub(super) struct Clock {
     ticks: Arc<Mutex<Ticks>>,
+    script: Arc<ThreadClock>,
     /// The thread that last took the ticks, and its processor time then.
     last_taken: (ThreadId, Option<Duration>),
 }
@@ -28,6 +32,9 @@ impl Clock {
     pub(super) fn start(signals: Arc<Signals>) -> io::Result<Clock> {
         let shared = Arc::new(Mutex::new(Ticks::new()));
         let weak = Arc::downgrade(&shared);
+        let script = Arc::new(ThreadClock::default());
+        script.follow_this_thread();
+        let watched = script.clone();
         thread::Builder::new()
             .name("grua-profiler".into())
             .spawn(move || {
@@ -36,7 +43,7 @@ impl Clock {
                     thread::sleep(PAUSE);
                     let Some(ticks) = weak.upgrade() else { return };
                     signals.is_sample_near.store(true, Relaxed);
-                    thread::sleep(NOTICE);
+                    watched.wait_for_notice();
                     let (mark, now) = (signals.mark.load(Relaxed), Instant::now());
                     let time = now - mem::replace(&mut last, now);
                     *ticks
@@ -49,6 +56,7 @@ impl Clock {
             })?;
         Ok(Clock {
             ticks: shared,
+            script,
             last_taken: (thread::current().id(), processor_time()),
         })
     }
@@ -56,6 +64,7 @@ impl Clock {
     /// The ticks so far, less the time in which this thread was not on a processor. A busy system
     /// takes that away mostly at system calls, which would get the blame.
     pub(super) fn take_ticks(&mut self) -> Ticks {
+        self.script.follow_this_thread();
         // In a process that has forked, the lock may have no one left to release it.
         let taken = self
             .ticks
@@ -78,15 +87,55 @@ impl Clock {
     }
 }
 
+/// The processor time of the script's thread, for another thread to read. Only Linux has it.
+#[derive(Default)]
+struct ThreadClock(#[cfg_attr(not(target_os = "linux"), expect(dead_code))] AtomicI32);
+
+impl ThreadClock {
+    /// On a busy system, the script may not run at all in the time of a notice.
+    fn wait_for_notice(&self) {
+        let before = self.read();
+        for doublings in 0..=MAX_DOUBLINGS {
+            thread::sleep(NOTICE * (1 << doublings));
+            let times = self.read().zip(before);
+            if times.is_none_or(|(now, before)| now.abs_diff(before) >= NOTICE / 2) {
+                return;
+            }
+        }
+    }
+
+    fn follow_this_thread(&self) {
+        #[cfg(target_os = "linux")]
+        {
+            let mut id = libc::CLOCK_MONOTONIC;
+            // SAFETY: the thread is alive, and the pointer is to a live id.
+            unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut id) };
+            self.0.store(id, Relaxed);
+        }
+    }
+
+    fn read(&self) -> Option<Duration> {
+        #[cfg(target_os = "linux")]
+        return read_clock(self.0.load(Relaxed));
+        #[cfg(not(target_os = "linux"))]
+        None
+    }
+}
+
 /// That of the current thread.
 #[cfg(unix)]
 fn processor_time() -> Option<Duration> {
+    read_clock(libc::CLOCK_THREAD_CPUTIME_ID)
+}
+
+#[cfg(unix)]
+fn read_clock(id: libc::clockid_t) -> Option<Duration> {
     let mut time = libc::timespec {
         tv_sec: 0,
         tv_nsec: 0,
     };
     // SAFETY: the pointer is to a live `timespec`.
-    let status = unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    let status = unsafe { libc::clock_gettime(id, &mut time) };
     (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
 }
 
