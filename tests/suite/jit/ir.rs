@@ -98,19 +98,15 @@ fn a_store_is_forwarded_to_a_load() {
         expect![[r#"
             b0(v0, v1) loop:
               Poll v1
-              v2 = Load Field(@0).1 v3+8
-              v4 = Equal v2, 0
-              v5 = Not v4
-              Guard v5
-              Store Field(@0).8 v3+0, v1
-              Store Field(@0).1 v3+8, 2
-              v6 = Add v0, v1
-              v7 = Add v1, 1
-              v8 = Less v9, v7
-              v10 = Not v8
-              Branch v10, b1, b2
+              Store Field(@0).8 v2+0, v1
+              Store Field(@0).1 v2+8, 2
+              v3 = Add v0, v1
+              v4 = Add v1, 1
+              v5 = Less v6, v4
+              v7 = Not v5
+              Branch v7, b1, b2
             b1():
-              Jump b0(v6, v7)
+              Jump b0(v3, v4)
         "#]],
     );
 }
