@@ -42,8 +42,7 @@ impl Clock {
                 loop {
                     thread::sleep(PAUSE);
                     let Some(ticks) = weak.upgrade() else { return };
-                    signals.is_sample_near.store(true, Relaxed);
-                    watched.wait_for_notice();
+                    watched.give_notice(&signals);
                     let (mark, now) = (signals.mark.load(Relaxed), Instant::now());
                     let time = now - mem::replace(&mut last, now);
                     *ticks
@@ -92,13 +91,16 @@ impl Clock {
 struct ThreadClock(#[cfg_attr(not(target_os = "linux"), expect(dead_code))] AtomicI32);
 
 impl ThreadClock {
-    /// On a busy system, the script may not run at all in the time of a notice.
-    fn wait_for_notice(&self) {
-        let before = self.read();
+    /// On a busy system, the script may not run at all in the time of a notice. Or it may only then
+    /// take the sample before, which withdraws the notice.
+    fn give_notice(&self, signals: &Signals) {
         for doublings in 0..=MAX_DOUBLINGS {
+            signals.is_sample_near.store(true, Relaxed);
+            let before = self.read();
             thread::sleep(NOTICE * (1 << doublings));
             let times = self.read().zip(before);
-            if times.is_none_or(|(now, before)| now.abs_diff(before) >= NOTICE / 2) {
+            let has_run = times.is_none_or(|(now, before)| now.abs_diff(before) >= NOTICE / 2);
+            if has_run && signals.is_sample_near.load(Relaxed) {
                 return;
             }
         }
