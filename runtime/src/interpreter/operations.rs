@@ -308,8 +308,9 @@ pub(super) fn fuse(code: &[Instr]) {
     }
 }
 
-/// Gives an `Unlinked` instruction its operation.
+/// Gives an `Unlinked` instruction its operation, and forgets what the generic routine has noted.
 pub(super) fn set_op(code: &[Instr], index: usize, op: Op) {
     code[index].code.set(op as u8);
+    code[index].seen.set(0);
     fuse(&code[index.saturating_sub(MAX_RUN - 1)..code.len().min(index + 2)]);
 }
