@@ -240,14 +240,15 @@ impl Cursor {
     #[inline(always)]
     pub(super) fn proceed(self, step: Step) -> Flow {
         let stack = &self.vm().stack;
+        if let Step::Call(function) = step {
+            // SAFETY: a step names a slot of the stack.
+            let callee = unsafe { (*function).get() };
+            if let Some(closure) = callee.as_closure() {
+                return self.start(function, closure);
+            }
+        }
         match step {
             Step::Run => Pause::run(self.at(stack.pc, stack.base)),
-            // SAFETY: a step names a slot of the stack.
-            Step::Call(function)
-                if let Some(closure) = unsafe { (*function).get() }.as_closure() =>
-            {
-                self.start(function, closure)
-            }
             step => self.leave(Ok(step)),
         }
     }

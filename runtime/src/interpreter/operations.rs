@@ -314,3 +314,43 @@ pub(super) fn set_op(code: &[Instr], index: usize, op: Op) {
     code[index].seen.set(0);
     fuse(&code[index.saturating_sub(MAX_RUN - 1)..code.len().min(index + 2)]);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn instructions<'a>(ops: impl IntoIterator<Item = &'a Op>) -> Vec<Instr> {
+        ops.into_iter()
+            .map(|&op| Instr::new(op, 0, 0, 0, 0))
+            .collect()
+    }
+
+    fn run_of(instr: &Instr) -> &'static [Op] {
+        RUNS[usize::from(instr.code.get())].0
+    }
+
+    #[test]
+    fn every_listed_run_is_reached() {
+        for (ops, _) in RUNS {
+            let code = instructions(*ops);
+            fuse(&code);
+            assert_eq!(run_of(&code[0]), *ops);
+        }
+    }
+
+    #[test]
+    fn a_run_is_always_what_follows() {
+        for (first, _) in RUNS {
+            for (second, _) in RUNS {
+                let ops = [*first, *second].concat();
+                let code = instructions(&ops);
+                code[first.len()].code.set(Op::Unlinked as u8);
+                fuse(&code);
+                set_op(&code, first.len(), second[0]);
+                for (index, instr) in code.iter().enumerate() {
+                    assert!(ops[index..].starts_with(run_of(instr)), "{ops:?}");
+                }
+            }
+        }
+    }
+}

@@ -113,10 +113,10 @@ pub(super) fn finish(at: Cursor, function: *mut Slot, link: Link, count: usize) 
         at.closure().proto.code.get().wrapping_add(link.pc()),
         at.base,
     );
-    // SAFETY: the slot is in the stack.
     let result = if count == 0 {
         Value::NIL
     } else {
+        // SAFETY: the slot is in the stack.
         unsafe { (*function).get() }
     };
     Some(match at.instr().op() {

@@ -9,8 +9,6 @@ use std::{ptr, slice};
 
 use super::{MIXED, TRUTHS, Table, array_bytes, flag};
 use crate::heap::{Gc, Heap, OutOfMemory};
-use crate::hint::keep_as_written;
-use crate::object::Event;
 use crate::value::{Tag, Value};
 
 pub(super) const MIN_CAPACITY: usize = 4;
@@ -58,7 +56,7 @@ impl Gc<Table> {
     }
 
     #[inline(always)]
-    fn tags(self) -> *mut Tag {
+    pub(super) fn tags(self) -> *mut Tag {
         self.array.get().wrapping_add(self.array_capacity()).cast()
     }
 
@@ -87,9 +85,8 @@ impl Gc<Table> {
             }
             index += 1;
             // SAFETY: an array with holes has a tag for each index below its length.
-            while index + 16 <= length
-                && unsafe { self.tags().add(index).cast::<u128>().read_unaligned() } == 0
-            {
+            let sixteen_tags = |at| unsafe { self.tags().add(at).cast::<u128>().read_unaligned() };
+            while index + 16 <= length && sixteen_tags(index) == 0 {
                 index += 16;
             }
         }
@@ -132,7 +129,7 @@ impl Gc<Table> {
     }
 
     #[inline]
-    fn write(self, index: usize, value: Value) {
+    pub(super) fn write(self, index: usize, value: Value) {
         if self.length.get() == 0 && !value.is_nil() && !self.has(flag::HOLES) {
             self.element.set(value.tag() as u8);
         }
@@ -287,7 +284,7 @@ impl Gc<Table> {
         Ok(())
     }
 
-    fn move_elements(self, heap: &mut Heap, from: usize, to: usize, count: usize) {
+    pub(super) fn move_elements(self, heap: &mut Heap, from: usize, to: usize, count: usize) {
         assert!(from.max(to) + count <= self.array_length());
         // SAFETY: both ranges are below the length.
         unsafe {
@@ -380,195 +377,5 @@ impl Gc<Table> {
                 self.element.set(*first);
             }
         }
-    }
-
-    /// Stores the items of a constructor from the key `start` on, `nil`s included.
-    pub fn set_list(
-        self,
-        heap: &mut Heap,
-        start: usize,
-        items: impl ExactSizeIterator<Item = Value> + Clone,
-    ) -> Result<(), OutOfMemory> {
-        if start == 1 && self.try_fill(items.clone()) {
-            return Ok(());
-        } else if start == 1 && items.clone().any(Value::is_nil) {
-            self.fit_to_list(items.len());
-        }
-        self.reserve_array(heap, start + items.len() - 1)?;
-        for (index, value) in (self.offset_of(start as i64)..).zip(items) {
-            if !value.is_nil() {
-                let was_sparse = self.has(flag::SPARSE);
-                self.put_element(index, value);
-                self.set_flag(flag::SPARSE, was_sparse);
-                heap.barrier(self, value);
-            } else if index < self.array_length() {
-                self.remove_element(index);
-            }
-        }
-        Ok(())
-    }
-
-    /// Fills a new array that has room for the items, if none of them is `nil`.
-    #[inline(always)]
-    fn try_fill(self, items: impl ExactSizeIterator<Item = Value>) -> bool {
-        let (count, capacity) = (items.len(), self.array_capacity());
-        if self.length.get() != 0
-            || self.first.get() != 1
-            || count > capacity
-            || self.header.armed.get()
-            || self.has(flag::HOLES)
-        {
-            return false;
-        }
-        let (mut kinds, mut last) = (0, Tag::Nil);
-        for (index, value) in items.take(count).enumerate() {
-            // SAFETY: the index is below the capacity.
-            unsafe {
-                *self.array.get().add(index) = value.bits();
-                *self.tags().add(index) = value.tag();
-            }
-            (kinds, last) = (kinds | value.tag().bit(), value.tag());
-            keep_as_written();
-        }
-        if kinds & Tag::Nil.bit() != 0 {
-            return false;
-        }
-        self.element.set(if kinds & !last.bit() == 0 {
-            last as u8
-        } else {
-            MIXED
-        });
-        self.length.set(count as u32);
-        true
-    }
-
-    /// Cuts an empty array that was sized by a guess down to the `count` items of its constructor.
-    /// Where some of them are `nil`, the border depends on the capacity.
-    fn fit_to_list(self, count: usize) {
-        if self.array_length() == 0 && count < self.array_capacity() && !self.has(flag::ARRAY_APART)
-        {
-            self.capacity.set(count as u32);
-        }
-    }
-
-    /// `rawlen`.
-    #[inline(always)]
-    pub fn border(self) -> i64 {
-        if self.has(flag::HOLES | flag::HASHED_INTS) {
-            return self.search_border();
-        }
-        (i64::from(self.length.get()) + i64::from(self.first.get()) - 1).max(0)
-    }
-
-    /// Of several borders, picks the one that the reference most likely does. It bisects its array
-    /// part, which has the capacity of ours unless we stored past the end; then it has a hash part,
-    /// which it probes at doubling keys.
-    #[inline(never)]
-    fn search_border(self) -> i64 {
-        let is_present = |key| !self.get_int(key).is_nil();
-        let last_key = i64::from(self.capacity.get()) + i64::from(self.first.get()) - 1;
-        let (mut low, mut high) = (0, last_key);
-        if !self.has(flag::HOLES) {
-            low = (last_key - (self.array_capacity() - self.array_length()) as i64).max(0);
-            high = low + 1;
-        } else if self.has(flag::SPARSE) {
-            high = 1;
-        } else if is_present(last_key) {
-            (low, high) = (last_key, last_key + 1);
-        }
-        while is_present(high) {
-            let Some(next) = high.checked_mul(2) else {
-                return (1..).take_while(|&key| is_present(key)).count() as i64;
-            };
-            (low, high) = (high, next);
-        }
-        while high - low > 1 {
-            let middle = low + (high - low) / 2;
-            *(if is_present(middle) {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
-        }
-        low
-    }
-
-    /// Whether the keys from 1 to the border are all in the array, with no metamethod in the way
-    /// of reading, writing or measuring them.
-    #[inline]
-    pub fn is_plain_sequence(self) -> bool {
-        let events = Event::Index.bit() | Event::NewIndex.bit() | Event::Len.bit();
-        !self.has(flag::HOLES | flag::HASHED_INTS)
-            && self
-                .metatable()
-                .is_none_or(|metatable| metatable.shape().events.get() & events == 0)
-    }
-
-    /// `table.insert` on a plain sequence, of a value that is not `nil`, at 1 to the border plus one.
-    pub fn insert_in_sequence(
-        self,
-        heap: &mut Heap,
-        key: i64,
-        value: Value,
-    ) -> Result<(), OutOfMemory> {
-        let border = self.border();
-        self.set_int(heap, border + 1, value)?;
-        if key <= border {
-            let index = self.offset_of(key);
-            self.move_elements(heap, index, index + 1, (border + 1 - key) as usize);
-            self.write(index, value);
-        }
-        Ok(())
-    }
-
-    /// `table.remove` on a plain sequence, at 1 to the border.
-    pub fn remove_from_sequence(self, heap: &mut Heap, key: i64) -> Value {
-        let index = self.element_index(key).expect("the key is in the sequence");
-        let (value, last) = (self.element_at(index), self.array_length() - 1);
-        if index < last {
-            self.move_elements(heap, index + 1, index, last - index);
-        }
-        self.remove_element(last);
-        value
-    }
-
-    /// `table.move` within a plain sequence, where both ranges are from 1 to the border.
-    pub fn move_in_sequence(self, heap: &mut Heap, from: i64, to: i64, count: usize) {
-        self.move_elements(heap, self.offset_of(from), self.offset_of(to), count);
-    }
-
-    /// The payloads of the keys from 1 to the border, if they all have the tag `tag`, `Int` or
-    /// `Float`. Any bits may be written there. The slice is valid until the table next changes.
-    pub fn number_payloads(self, tag: Tag) -> Option<*mut [u64]> {
-        self.tidy_array();
-        let count = self.border() as usize;
-        let skipped = 1 - usize::from(self.first.get());
-        let is_uniform = self.element.get() == tag as u8
-            || self.element.get() == MIXED
-                && (skipped..self.array_length()).all(|index| self.element_at(index).tag() == tag);
-        let is_whole = count + skipped == self.array_length() && is_uniform || count == 0;
-        (matches!(tag, Tag::Int | Tag::Float) && is_whole)
-            .then(|| ptr::slice_from_raw_parts_mut(self.array.get().wrapping_add(skipped), count))
-    }
-}
-
-impl Heap {
-    /// A sequence of integers or of floats, from their payloads.
-    pub fn new_number_table(
-        &mut self,
-        tag: Tag,
-        payloads: impl ExactSizeIterator<Item = u64>,
-    ) -> Result<Gc<Table>, OutOfMemory> {
-        assert!(matches!(tag, Tag::Int | Tag::Float));
-        let table = self.new_table(payloads.len(), 0)?;
-        let mut length = 0;
-        for payload in payloads.take(table.array_capacity()) {
-            // SAFETY: the index is below the capacity.
-            unsafe { table.array.get().add(length).write(payload) };
-            length += 1;
-        }
-        table.element.set(tag as u8);
-        table.length.set(length as u32);
-        Ok(table)
     }
 }

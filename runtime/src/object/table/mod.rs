@@ -11,6 +11,7 @@ mod array;
 mod fields;
 pub(crate) mod hash;
 mod rehash;
+mod sequence;
 mod traverse;
 
 pub(crate) use fields::MAX_OWNED_KEYS;
