@@ -95,10 +95,10 @@ unsafe extern "C" fn system(
 }
 
 /// A block this large is worth huge pages, which spare it page faults and misses of the TLB.
-pub(super) const HUGE_BLOCK: usize = 4 << 20;
+const HUGE_BLOCK: usize = 4 << 20;
 
 #[cfg(all(target_os = "linux", not(miri)))]
-pub(super) fn ask_for_huge_pages(block: *mut c_void, size: usize) {
+fn ask_for_huge_pages(block: *mut c_void, size: usize) {
     // SAFETY: the advice changes no memory. It covers whole pages, so that the block's mapping is
     // not split, which would keep `realloc` from moving it.
     unsafe {
@@ -113,7 +113,7 @@ pub(super) fn ask_for_huge_pages(block: *mut c_void, size: usize) {
 }
 
 #[cfg(not(all(target_os = "linux", not(miri))))]
-pub(super) fn ask_for_huge_pages(_: *mut c_void, _: usize) {}
+fn ask_for_huge_pages(_: *mut c_void, _: usize) {}
 
 #[cfg(all(target_os = "linux", not(miri)))]
 fn allocate_huge(size: usize) -> Option<NonNull<u8>> {

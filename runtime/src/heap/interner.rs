@@ -6,13 +6,14 @@
 use std::alloc::{Layout, alloc_zeroed};
 use std::ptr::slice_from_raw_parts_mut;
 
-use super::allocator::{HUGE_BLOCK, ask_for_huge_pages};
 use super::{Gc, OutOfMemory};
 use crate::object::{Str, short_bytes_equal};
 
 const INITIAL_SIZE: usize = 512;
 /// How many entries of the old table each new string pays to have moved.
 const MOVE_STEP: usize = 256;
+/// How many entries of an emptied table each collection gives back to the system.
+const RELEASE_STEP: usize = 1 << 20;
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(4))]
@@ -33,9 +34,6 @@ impl Entries {
         let first = unsafe { alloc_zeroed(layout) }.cast::<Entry>();
         if first.is_null() {
             return Err(OutOfMemory);
-        }
-        if layout.size() >= HUGE_BLOCK {
-            ask_for_huge_pages(first.cast(), layout.size());
         }
         // SAFETY: the block has the layout of this slice, and an entry of zeros is an empty one.
         Ok(Entries(unsafe {
@@ -104,6 +102,8 @@ struct Retired {
 pub(super) struct Interner {
     entries: Entries,
     retired: Option<Retired>,
+    /// What is left of a table that has been emptied.
+    spent: Vec<Entry>,
     count: usize,
     /// Strings added since the last collection.
     young: Vec<Gc<Str>>,
@@ -116,6 +116,7 @@ impl Interner {
         Ok(Interner {
             entries: Entries::new(INITIAL_SIZE)?,
             retired: None,
+            spent: Vec::new(),
             count: 0,
             young: Vec::new(),
             sweep_cursor: 0,
@@ -207,11 +208,16 @@ impl Interner {
                 return;
             }
         }
-        self.retired = None;
+        self.spent = self
+            .retired
+            .take()
+            .map(|retired| retired.entries.0.into())
+            .unwrap_or_default();
     }
 
     pub(super) fn finish_move(&mut self) {
         self.move_entries(usize::MAX);
+        self.spent = Vec::new();
     }
 
     pub(super) fn sweep_young(&mut self, epoch: u8) {
@@ -226,6 +232,9 @@ impl Interner {
             }
         }
         self.move_entries(MOVE_STEP * MOVE_STEP);
+        self.spent
+            .truncate(self.spent.len().saturating_sub(RELEASE_STEP));
+        self.spent.shrink_to_fit();
     }
 
     /// From here until the sweep ends, every string that is found or added must be marked.
