@@ -10,6 +10,8 @@ use super::Heap;
 
 /// What is kept free beside an empty heap: a chunk of pages, and as much again.
 const BASE: usize = 8 << 20;
+/// What a script may take after catching the error, since garbage with finalizers is slow to go.
+const GRACE: usize = 512 << 10;
 
 #[derive(Default)]
 pub(super) struct Headroom {
@@ -17,6 +19,8 @@ pub(super) struct Headroom {
     unprobed_bytes: usize,
     /// Whether the script has had its error. It may then use up some of the room to deal with it.
     is_lent: bool,
+    /// Whether it has had [`GRACE`] too.
+    has_had_grace: bool,
 }
 
 impl Heap {
@@ -32,6 +36,13 @@ impl Heap {
         self.headroom.unprobed_bytes < self.wanted_headroom() / 8 || self.probe(size)
     }
 
+    /// To be called when an error for lack of memory is caught.
+    pub(crate) fn grant_grace(&mut self) {
+        if self.headroom.is_lent && !std::mem::replace(&mut self.headroom.has_had_grace, true) {
+            self.headroom.unprobed_bytes = self.wanted_headroom() / 8 - GRACE;
+        }
+    }
+
     #[cold]
     fn probe(&mut self, size: usize) -> bool {
         let wanted = self.wanted_headroom();
@@ -41,6 +52,7 @@ impl Heap {
             self.exhausted();
             let is_short = !is_available(needed);
             let was_lent = std::mem::replace(&mut self.headroom.is_lent, is_short);
+            self.headroom.has_had_grace &= is_short;
             if is_short && !(was_lent && is_available(needed - wanted / 3)) {
                 return false;
             }

@@ -274,6 +274,9 @@ impl Vm {
             let handler = self.stack.live_slots()[handler].get();
             (kind, value) = self.run_handler(handler, value);
         }
+        if kind == Throw::Memory {
+            self.heap.grant_grace();
+        }
         let level = self.stack.at(top);
         self.stack.close_upvalues(&mut self.heap, level);
         (self.stack.base, self.stack.top) = (self.stack.at(base), level);
