@@ -29,17 +29,17 @@ fn compare(count: usize, options: &str) -> usize {
 
 #[test]
 fn compiled_when_hot() {
-    assert!(compare(100, "--engines steady") >= 85);
+    assert!(compare(200, "--engines steady") >= 85);
 }
 
 #[test]
 fn compiled_eagerly_and_in_the_background() {
-    assert!(compare(20, "--first 100 --engines eager,on") >= 90);
+    assert!(compare(20, "--first 200 --engines eager,on") >= 90);
 }
 
 #[test]
 fn compiled_for_the_oldest_processors() {
-    assert!(compare(20, "--first 200 --engines baseline") >= 75);
+    assert!(compare(20, "--first 300 --engines baseline") >= 75);
 }
 
 #[test]
