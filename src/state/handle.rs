@@ -47,7 +47,7 @@ impl Handle {
         self.0.value.get()
     }
 
-    /// The value, if it is one of this session's state.
+    /// The value, if it belongs to the state that is entered.
     #[inline(always)]
     pub(crate) fn value_in(&self, session: &Session) -> Result<Raw> {
         if Arc::ptr_eq(&self.lua().state, &session.lua().state) {

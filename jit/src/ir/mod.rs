@@ -304,6 +304,27 @@ impl Graph {
             .collect()
     }
 
+    /// The nodes of some blocks, in order.
+    pub fn nodes_of(&self, blocks: &[BlockId]) -> Vec<Val> {
+        blocks
+            .iter()
+            .flat_map(|&block| &self[block].nodes)
+            .copied()
+            .collect()
+    }
+
+    /// Whether the blocks of a loop have no other loop among them.
+    pub fn is_innermost(&self, blocks: &[BlockId]) -> bool {
+        blocks[1..].iter().all(|&block| self[block].heads.is_none())
+    }
+
+    /// Whether every turn of a loop passes a block.
+    pub fn is_on_every_turn(&self, header: BlockId, block: BlockId) -> bool {
+        self.latches(header)
+            .iter()
+            .all(|&latch| self.dominates(block, latch))
+    }
+
     /// Whether a load or a store has neither an index nor a new object for its address.
     pub fn is_direct(&self, node: &Node) -> bool {
         self.word(node.args[1]).is_some() && !matches!(self[node.args[0]].op, Op::Allocate(..))

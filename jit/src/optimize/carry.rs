@@ -14,14 +14,9 @@ pub fn run(graph: &mut Graph) {
             continue;
         };
         let blocks = graph.loop_blocks(header);
-        let nodes: Vec<_> = blocks
-            .iter()
-            .flat_map(|&block| graph[block].nodes.clone())
-            .collect();
-        let is_innermost = blocks[1..]
-            .iter()
-            .all(|&block| graph[block].heads.is_none());
-        if is_innermost && !graph.latches(header).is_empty() {
+        let nodes = graph.nodes_of(&blocks);
+
+        if graph.is_innermost(&blocks) && !graph.latches(header).is_empty() {
             carry_element(graph, header, &nodes, induction);
         }
     }
@@ -42,10 +37,7 @@ fn carry_element(
     let (Op::Store(stored), &[base, index, value]) = (store.op, &*store.args) else {
         return None;
     };
-    let is_certain = graph
-        .latches(header)
-        .iter()
-        .all(|&latch| graph.dominates(store.block, latch));
+    let is_certain = graph.is_on_every_turn(header, store.block);
     if index != induction.index || !is_invariant(graph, header, base) || !is_certain {
         return None;
     }

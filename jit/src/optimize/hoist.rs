@@ -30,10 +30,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
     let effects = graph.loop_effects(&blocks);
     let has_calls = effects.is_total();
     for block in blocks {
-        let is_certain = graph
-            .latches(header)
-            .iter()
-            .all(|&latch| graph.dominates(block, latch));
+        let is_certain = graph.is_on_every_turn(header, block);
         if graph[block].is_cold && !graph[header].is_cold {
             continue;
         }

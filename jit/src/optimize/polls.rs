@@ -18,18 +18,12 @@ pub fn run(graph: &mut Graph) {
             continue;
         };
         let blocks = graph.loop_blocks(header);
-        let nodes: Vec<_> = blocks
-            .iter()
-            .flat_map(|&block| graph[block].nodes.clone())
-            .collect();
+        let nodes = graph.nodes_of(&blocks);
         let always_calls = nodes.iter().map(|&value| &graph[value]).any(|node| {
             matches!(
                 node.op,
                 Op::Call | Op::Routine(Routine::CallValue | Routine::CallNative)
-            ) && graph
-                .latches(header)
-                .iter()
-                .all(|&latch| graph.dominates(node.block, latch))
+            ) && graph.is_on_every_turn(header, node.block)
         });
         let is_brief = |&value: &Val| match graph[value].op {
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
@@ -45,7 +39,7 @@ pub fn run(graph: &mut Graph) {
         } else if let Some(induction) = description.induction
             // An odd step takes the low bits through all their values.
             && induction.step % 2 != 0
-            && blocks[1..].iter().all(|&block| graph[block].heads.is_none())
+            && graph.is_innermost(&blocks)
             && nodes.iter().all(is_brief)
         {
             let poll = graph[header].nodes[position];

@@ -64,10 +64,11 @@ impl Vm {
     /// and keep the thread that it leaves reachable if it runs Lua code meanwhile.
     #[inline(always)]
     pub fn switch_to(&mut self, thread: Gc<Thread>) {
-        if thread != self.current {
-            self.current.stack.set(Stack::read(&self.stack));
-            self.current.direct_vm.set(std::ptr::null_mut());
-            self.heap.remember_thread(self.current);
+        let previous = self.current;
+        if thread != previous {
+            previous.stack.set(Stack::read(&self.stack));
+            previous.direct_vm.set(std::ptr::null_mut());
+            self.heap.remember_thread(previous);
             // SAFETY: nothing else has the record of a thread that is not current.
             (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
         }
@@ -228,7 +229,8 @@ impl Vm {
         self.stack.top = self.stack.top.wrapping_sub(count);
         let source = self.stack.top;
         self.switch_to(resumer);
-        if !self.try_reserve(count + 1) {
+        let is_easy = count <= 1 && self.stack.has_room(2);
+        if !is_easy && !self.try_reserve(count + 1) {
             return self.refuse("too many results to resume");
         }
         // SAFETY: the results are still in the coroutine's stack, which has not changed.

@@ -2,12 +2,12 @@
 
 use grua_runtime::bytecode::OpCode;
 use grua_runtime::interpreter::seen;
-use grua_runtime::native_code::layout::NATIVE_UPVALUES;
+use grua_runtime::native_code::layout::{NATIVE_UPVALUES, SLOT_SIZE};
 use grua_runtime::object::{Event, Intrinsic};
 use grua_runtime::value::{Tag, Value as LuaValue};
 
 use super::Results;
-use crate::ir::{Class, Op, Routine};
+use crate::ir::{Class, Op, Routine, Val};
 use crate::trace::arrays::Layouts;
 use crate::trace::merge::{SOMETIMES, USUALLY};
 use crate::trace::values::{Object, Value};
@@ -19,6 +19,7 @@ impl Tracer<'_> {
         intrinsic: Intrinsic,
         callee: Value,
         args: &[Value],
+        wanted: Option<usize>,
     ) -> Results {
         let Some(&object) = args.first() else {
             return Ok(None);
@@ -32,13 +33,17 @@ impl Tracer<'_> {
             seen::OTHER
         };
         let results = match intrinsic {
-            Intrinsic::IPairsStep | Intrinsic::Next
-                if seen & seen::OTHER != 0 && (intrinsic != Intrinsic::Next || is_loop) =>
-            {
-                return Ok(None);
+            // At the end `next` gives one value, not two, so it must not matter how many.
+            Intrinsic::Next if !is_loop && wanted.is_some() && self.failures() == 0 => {
+                let (table, hint) = (
+                    self.guard_tag(object, Tag::Table)?,
+                    self.word(self.environment.scratch() + SLOT_SIZE as usize),
+                );
+                self.search_next(table, key, hint)?
             }
+            Intrinsic::IPairsStep | Intrinsic::Next if seen & seen::OTHER != 0 => return Ok(None),
             Intrinsic::IPairsStep => self.next_in_sequence(object, key, seen)?,
-            Intrinsic::Next if !is_loop => return Ok(None),
+
             Intrinsic::Next => self.next_entry(object, key, seen)?,
             _ if self.failures() > 0 => return Ok(None),
             _ => {
@@ -95,18 +100,22 @@ impl Tracer<'_> {
         })
     }
 
+    /// `hint` is the address of a slot whose spare bytes remember where the key was found.
+    fn search_next(&mut self, table: Object, key: Value, hint: Val) -> Traced<[Value; 2]> {
+        let result = self.word(self.environment.scratch());
+        let key = self.value_routine(
+            Routine::Next,
+            &[table.address, key.tag, key.bits, hint, result],
+        )?;
+        Ok([key, self.load_slot(Class::Volatile, result, 0)])
+    }
+
     fn next_entry(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
         let (table, layouts) = (self.guard_tag(object, Tag::Table)?, Layouts(seen));
         let by_routine = |tracer: &mut Self| {
-            let (state, result) = (
-                tracer.address_of(tracer.frame().base + tracer.instruction().a() as usize + 1),
-                tracer.word(tracer.environment.scratch()),
-            );
-            let key = tracer.value_routine(
-                Routine::Next,
-                &[table.address, key.tag, key.bits, state, result],
-            )?;
-            Ok([key, tracer.load_slot(Class::Volatile, result, 0)])
+            let state =
+                tracer.address_of(tracer.frame().base + tracer.instruction().a() as usize + 1);
+            tracer.search_next(table, key, state)
         };
         let is_int = if layouts.is_empty() {
             self.ir.truth(false)
