@@ -37,14 +37,10 @@ impl Tracer<'_> {
                 Access::new(Class::Fixed, 4, STRING_HASH),
             )
         } else {
-            let shifted = [5, 37].map(|count| self.ir.with_word(Op::ShiftRight, key.bits, count));
-            let run = self.ir.pure(Op::Xor, &shifted);
-            let product = self.ir.with_word(Op::Mul, run, HASH_MULTIPLIER as i64);
-            let parts = [
-                self.ir.with_word(Op::ShiftRight, product, 32),
-                self.ir.with_word(Op::And, key.bits, 31),
-            ];
-            self.ir.pure(Op::Add, &parts)
+            let fraction = self
+                .ir
+                .with_word(Op::MulHigh, key.bits, HASH_MULTIPLIER as i64);
+            self.ir.pure(Op::Add, &[key.bits, fraction])
         };
         let args = [
             self.slots_of(table),

@@ -3,6 +3,7 @@
 use std::iter;
 
 use super::results::{Results, speed_text};
+use super::runtimes::Role;
 use super::table::notes;
 use crate::terminal::{duration, megabytes};
 
@@ -16,7 +17,12 @@ pub fn render(results: &Results) -> String {
     out += "\n";
     for runtime in results.runtimes.iter().filter(|r| !r.version.is_empty()) {
         let (name, version) = (escape(&runtime.name), escape(&runtime.version));
-        out += &format!("- {name} is {version}\n");
+        let remark = if runtime.role == Role::Interpreter {
+            ", with `--jit=off`"
+        } else {
+            ""
+        };
+        out += &format!("- {name} is {version}{remark}\n");
     }
     for program in results.programs() {
         for note in notes(results.runtimes, program) {
