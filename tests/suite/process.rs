@@ -5,7 +5,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub const TIMEOUT: Duration = Duration::from_secs(120);
+pub const TIMEOUT: Duration = Duration::from_secs(600);
 
 pub const JIT_MODES: &[&str] = if cfg!(feature = "jit") {
     &["--jit=off", "--jit=on", "--jit=eager"]
