@@ -179,7 +179,8 @@ impl Lowering<'_> {
     pub(super) fn enter(&mut self, args: &[Val], parameters: u8, is_vararg: bool) -> clif::Value {
         let (base, count) = (self.value(args[0]), self.value(args[1]));
         let (slow, ready) = (self.new_block(true), self.new_block(false));
-        let (word, pointer) = (self.signal_word(), self.b.ins().get_stack_pointer(I64));
+        // Cranelift folds a load into a comparison only if nothing comes between them.
+        let (pointer, word) = (self.b.ins().get_stack_pointer(I64), self.signal_word());
         let must_stop = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, word);
         self.divert_if(must_stop, slow, &[]);
         if Stress::Stack.is_on() {
@@ -226,7 +227,11 @@ impl Lowering<'_> {
 
     /// Sets the parameters that have no argument to `nil`, from the last down.
     fn fill_parameters(&mut self, base: clif::Value, count: clif::Value, parameters: u8) {
-        let done = self.new_block(false);
+        if parameters == 0 {
+            return;
+        }
+        let (landing, done) = (self.new_block(true), self.new_block(false));
+        let mut onward = done;
         for parameter in (0..i32::from(parameters)).rev() {
             let (missing, is_given) = (
                 self.new_block(true),
@@ -234,8 +239,9 @@ impl Lowering<'_> {
                     .ins()
                     .icmp_imm_u(IntCC::UnsignedGreaterThan, count, i64::from(parameter)),
             );
-            self.b.ins().brif(is_given, done, &[], missing, &[]);
+            self.b.ins().brif(is_given, onward, &[], missing, &[]);
             self.b.switch_to_block(missing);
+            onward = landing;
             for (ty, offset) in [(I64, SLOT_BITS), (I8, SLOT_TAG)] {
                 let zero = self.b.ins().iconst(ty, 0);
                 self.b
@@ -243,7 +249,7 @@ impl Lowering<'_> {
                     .store(TRUSTED, zero, base, parameter * SLOT_SIZE + offset);
             }
         }
-        self.b.ins().jump(done, &[]);
-        self.b.switch_to_block(done);
+        self.b.ins().jump(landing, &[]);
+        self.rejoin(landing, done);
     }
 }

@@ -129,6 +129,8 @@ impl Lowering<'_> {
             self.new_block(false),
             self.add_exit(exit, None),
         );
+        let landing = self.new_block(true);
+        let mut onward = done;
         if spends {
             let address = self.constant(self.places.addresses.budget);
             let budget = self.b.ins().load(I64, TRUSTED, address, 0);
@@ -141,20 +143,25 @@ impl Lowering<'_> {
             let turns = self.b.ins().band_imm_u(counter, TURNS_PER_POLL - 1);
             self.b.ins().brif(turns, done, &[], look, &[]);
             self.b.switch_to_block(look);
+            onward = landing;
         }
         let word = self.signal_word();
         let is_raised = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, word, 0);
-        self.b.ins().brif(is_raised, slow, &[], done, &[]);
+        self.b.ins().brif(is_raised, slow, &[], onward, &[]);
 
         self.b.switch_to_block(slow);
         self.spill(self.exits.table.points[number].recipe);
         let number = self.constant(number);
         let args = self.runtime_arguments(number);
         let may_go_on = self.call_keeping_registers(exit::poll as *const () as usize, &args, 1)[0];
-        self.b
-            .ins()
-            .brif(may_go_on, done, &[], self.exits.tail, &arguments([number]));
-        self.b.switch_to_block(done);
+        self.b.ins().brif(
+            may_go_on,
+            landing,
+            &[],
+            self.exits.tail,
+            &arguments([number]),
+        );
+        self.rejoin(landing, done);
         None
     }
 

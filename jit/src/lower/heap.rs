@@ -43,9 +43,8 @@ impl Lowering<'_> {
         ];
         self.call_keeping_registers(routines::refill as *const () as usize, &args, 0);
         let (cursor, is_empty) = self.look_at_run(run);
-        self.b
-            .ins()
-            .brif(is_empty, failed, &[], ready, &arguments([cursor]));
+        self.divert_if(is_empty, failed, &[]);
+        self.b.ins().jump(ready, &arguments([cursor]));
 
         self.b.switch_to_block(ready);
         let object = self.b.append_block_param(ready, I64);
@@ -98,11 +97,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn barrier(&mut self, args: &[Val]) -> Option<clif::Value> {
-        let (is_armed, record, done) = (
-            self.new_block(true),
-            self.new_block(true),
-            self.new_block(false),
-        );
+        let [is_armed, record, landing] = [(); 3].map(|()| self.new_block(true));
+        let done = self.new_block(false);
         let owner = self.value(args[0]);
         let armed = self.b.ins().load(I8, TRUSTED, owner, HEADER_ARMED);
         self.b.ins().brif(armed, is_armed, &[], done, &[]);
@@ -114,7 +110,7 @@ impl Lowering<'_> {
                 .b
                 .ins()
                 .icmp_imm_u(IntCC::UnsignedLessThan, tag, Tag::Str as i64);
-            self.divert_if(is_plain, done, &[]);
+            self.divert_if(is_plain, landing, &[]);
         }
         let (child, epoch) = (
             self.value(args[2]),
@@ -125,13 +121,13 @@ impl Lowering<'_> {
             self.b.ins().load(I8, TRUSTED, epoch, 0),
         );
         let is_marked = self.b.ins().icmp(IntCC::Equal, color, epoch);
-        self.b.ins().brif(is_marked, done, &[], record, &[]);
+        self.b.ins().brif(is_marked, landing, &[], record, &[]);
 
         self.b.switch_to_block(record);
         let args = [self.constant(self.places.addresses.vm), owner, child];
         self.call_keeping_registers(routines::record_store as *const () as usize, &args, 0);
-        self.b.ins().jump(done, &[]);
-        self.b.switch_to_block(done);
+        self.b.ins().jump(landing, &[]);
+        self.rejoin(landing, done);
         None
     }
 }

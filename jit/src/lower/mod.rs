@@ -6,6 +6,7 @@
 mod calls;
 mod exits;
 mod heap;
+mod invariants;
 mod operations;
 mod target;
 
@@ -36,6 +37,7 @@ struct Lowering<'a> {
     seconds: rustc_hash::FxHashMap<Val, clif::Value>,
     /// The loads that are best made as floats.
     is_float_load: Vec<bool>,
+    invariants: invariants::Invariants,
     exits: exits::ExitBlocks<'a>,
 }
 
@@ -63,6 +65,7 @@ pub fn lower(
         values: vec![None; graph.nodes.len()],
         seconds: Default::default(),
         is_float_load: float_loads(graph),
+        invariants: invariants::Invariants::new(graph),
         exits,
     };
     graph
@@ -71,6 +74,7 @@ pub fn lower(
     graph
         .block_ids()
         .for_each(|block| lowering.lower_block(block));
+    lowering.invariants.move_to(None);
     let outcome = lowering.finish_exits();
     lowering.b.seal_all_blocks();
     lowering.b.finalize(target.isa.frontend_config());
@@ -134,6 +138,7 @@ impl Lowering<'_> {
     fn lower_block(&mut self, id: BlockId) {
         let block = &self.graph[id];
         self.b.switch_to_block(self.blocks[id.0 as usize]);
+        self.invariants.move_to(Some(id));
         for &value in &block.nodes {
             self.values[value.0 as usize] = self.lower_node(value);
         }
@@ -143,7 +148,8 @@ impl Lowering<'_> {
                     .iter()
                     .map(|&arg| BlockArg::Value(self.value(arg)))
                     .collect();
-                self.b.ins().jump(self.blocks[target.0 as usize], &args);
+                let jump = self.b.ins().jump(self.blocks[target.0 as usize], &args);
+                self.invariants.note_jump(*target, jump);
             }
             &Terminator::Branch(condition, targets) => self.branch(
                 condition,
@@ -181,21 +187,37 @@ impl Lowering<'_> {
                 I64,
                 i64::from(self.graph.frame_slots) * i64::from(SLOT_SIZE),
             ),
-            _ => self.values[value.0 as usize].expect("a value is defined before it is used"),
+            _ => {
+                let lowered = self.values[value.0 as usize];
+                self.nearest_copy(
+                    value,
+                    lowered.expect("a value is defined before it is used"),
+                )
+            }
         }
+    }
+
+    fn is_in_cold_block(&self) -> bool {
+        self.b
+            .current_block()
+            .is_some_and(|current| self.b.func.layout.is_cold(current))
     }
 
     /// A new block, which is cold if it is asked to be or if the current one is.
     fn new_block(&mut self, is_cold: bool) -> clif::Block {
         let block = self.b.create_block();
-        if is_cold
-            || self.b.current_block().is_some_and(|current| {
-                self.b.func.layout.is_block_inserted(current) && self.b.func.layout.is_cold(current)
-            })
-        {
+        if is_cold || self.is_in_cold_block() {
             self.b.set_cold_block(block);
         }
         block
+    }
+
+    /// Ends the cold paths that have gone to `landing`. Cranelift would put an edge that goes straight
+    /// from a cold branch to a hot block among the hot code, which then has to jump over it.
+    fn rejoin(&mut self, landing: clif::Block, done: clif::Block) {
+        self.b.switch_to_block(landing);
+        self.b.ins().jump(done, &[]);
+        self.b.switch_to_block(done);
     }
 
     /// Goes to `block` if a flag is set, and otherwise on in a new one.

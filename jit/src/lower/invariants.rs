@@ -1,0 +1,79 @@
+//! Keeps the invariants of an inner loop in registers.
+//!
+//! The register allocator soon gives up on a value that lives long and across calls, and then loads
+//! it at each use, however hot. A copy made just before the loop lives only there, and is kept.
+
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self as clif, InstBuilder};
+use rustc_hash::FxHashMap;
+
+use super::Lowering;
+use crate::ir::{BlockId, Graph, Val};
+
+pub struct Invariants {
+    /// For each block of an innermost loop that makes no calls of Lua code, the loop's header.
+    headers: Vec<Option<BlockId>>,
+    /// The header for the block that is being lowered.
+    current: Option<BlockId>,
+    /// The jump into each loop.
+    entries: FxHashMap<BlockId, clif::Inst>,
+    copies: FxHashMap<(BlockId, Val), clif::Value>,
+}
+
+impl Invariants {
+    pub fn new(graph: &Graph) -> Self {
+        let mut headers = vec![None; graph.blocks.len()];
+        for header in graph.block_ids().filter(|&id| graph[id].heads.is_some()) {
+            let blocks = graph.loop_blocks(header);
+            if graph.is_innermost(&blocks) && !graph.loop_effects(&blocks).is_total() {
+                blocks
+                    .iter()
+                    .for_each(|block| headers[block.0 as usize] = Some(header));
+            }
+        }
+        Invariants {
+            headers,
+            current: None,
+            entries: FxHashMap::default(),
+            copies: FxHashMap::default(),
+        }
+    }
+
+    /// Says which block is being lowered, if any.
+    pub fn move_to(&mut self, block: Option<BlockId>) {
+        self.current = block.and_then(|block| self.headers[block.0 as usize]);
+    }
+
+    /// The first jump to a loop's header is the one from outside.
+    pub fn note_jump(&mut self, target: BlockId, jump: clif::Inst) {
+        if self.headers[target.0 as usize] == Some(target) {
+            self.entries.entry(target).or_insert(jump);
+        }
+    }
+}
+
+impl Lowering<'_> {
+    /// What to use here for `value`, which has been lowered to `original`.
+    pub(super) fn nearest_copy(&mut self, value: Val, original: clif::Value) -> clif::Value {
+        let Some(header) = self.invariants.current else {
+            return original;
+        };
+        let is_word = self.b.func.dfg.value_type(original) == I64;
+        if self.graph[value].block >= header || !is_word || self.is_in_cold_block() {
+            return original;
+        }
+        let entry = self.invariants.entries[&header];
+        *self
+            .invariants
+            .copies
+            .entry((header, value))
+            .or_insert_with(|| {
+                // Cranelift has no copy, and sees through an addition of zero.
+                FuncCursor::new(self.b.func)
+                    .at_inst(entry)
+                    .ins()
+                    .bor(original, original)
+            })
+    }
+}
