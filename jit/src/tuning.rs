@@ -33,7 +33,7 @@ impl Mode {
     }
 }
 
-/// How many arrays a store may give a second type, each by an exit, before that counts as failing.
+/// How many arrays may change their type at one site, each by an exit, before that counts as failing.
 pub const TOLERATED_RETYPES: u64 = 2000;
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
 pub const GENERIC_AFTER: u8 = 2;
@@ -54,6 +54,9 @@ pub const MAX_NODES: usize = 12_000;
 pub const TINY_FUNCTION: usize = 16;
 pub const SMALL_FUNCTION: usize = 160;
 pub const RECURSIVE_FUNCTION: usize = 40;
+/// Up to this many IR nodes, a function is inlined into itself a second time, and up to half as
+/// many a third.
+pub const DEEP_RECURSION_NODES: usize = 500;
 pub const MAX_INLINE_DEPTH: usize = 7;
 /// The most slots that a trace's frames may take.
 pub const MAX_SLOTS: usize = 600;

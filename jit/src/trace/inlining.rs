@@ -14,8 +14,8 @@ use crate::cause::Reason;
 use crate::ir::{Access, Class, Op, Val};
 use crate::notes;
 use crate::tuning::{
-    FREQUENT_SHARE, GUESSING_NODES, INLINING_NODES, MAX_INLINE_DEPTH, MAX_PROMOTIONS, MAX_SLOTS,
-    RARE_PATH, RECURSIVE_FUNCTION, SMALL_FUNCTION, TINY_FUNCTION,
+    DEEP_RECURSION_NODES, FREQUENT_SHARE, GUESSING_NODES, INLINING_NODES, MAX_INLINE_DEPTH,
+    MAX_PROMOTIONS, MAX_SLOTS, RARE_PATH, RECURSIVE_FUNCTION, SMALL_FUNCTION, TINY_FUNCTION,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +37,7 @@ impl Tracer<'_> {
         let limit = match copies {
             0 => (SMALL_FUNCTION / rivals).max(2 * TINY_FUNCTION),
             1 => RECURSIVE_FUNCTION,
+            2 | 3 if nodes * (copies - 1) < DEEP_RECURSION_NODES => RECURSIVE_FUNCTION,
             _ => 0,
         };
         let is_static = matches!(call.arguments, Count::Fixed(_))

@@ -64,14 +64,19 @@ impl Vm {
     /// and keep the thread that it leaves reachable if it runs Lua code meanwhile.
     #[inline(always)]
     pub fn switch_to(&mut self, thread: Gc<Thread>) {
-        let previous = self.current;
-        if thread != previous {
-            previous.stack.set(Stack::read(&self.stack));
-            previous.direct_vm.set(std::ptr::null_mut());
-            self.heap.remember_thread(previous);
-            // SAFETY: nothing else has the record of a thread that is not current.
-            (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
+        if thread != self.current {
+            self.switch_to_other(thread);
         }
+    }
+
+    #[inline(always)]
+    fn switch_to_other(&mut self, thread: Gc<Thread>) {
+        let previous = self.current;
+        previous.stack.set(Stack::read(&self.stack));
+        previous.direct_vm.set(std::ptr::null_mut());
+        self.heap.remember_thread(previous);
+        // SAFETY: nothing else has the record of a thread that is not current.
+        (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
     }
 
     /// Runs `body`, which runs no Lua code, on the stack of `thread`.
@@ -160,7 +165,7 @@ impl Vm {
                 (*function.add(filled - 1)).set(Value::NIL);
                 filled += 1;
             }
-            self.switch_to(thread);
+            self.switch_to_other(thread);
             (self.stack.base, self.stack.top, self.stack.pc) = (
                 link.caller_base(function),
                 function.add(arguments),
@@ -228,7 +233,7 @@ impl Vm {
         };
         self.stack.top = self.stack.top.wrapping_sub(count);
         let source = self.stack.top;
-        self.switch_to(resumer);
+        self.switch_to_other(resumer);
         let is_easy = count <= 1 && self.stack.has_room(2);
         if !is_easy && !self.try_reserve(count + 1) {
             return self.refuse("too many results to resume");

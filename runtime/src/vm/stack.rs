@@ -78,15 +78,15 @@ impl Stack {
         })
     }
 
-    /// A copy that reads each field by itself. A wider read of fields that have just been written
-    /// would have to wait for them, which doubles the cost of switching threads.
+    /// A copy that reads by itself each field that changes often. A wider read of fields that have
+    /// just been written would have to wait for them, which doubles the cost of switching threads.
     #[inline(always)]
     pub(crate) fn read(from: &Stack) -> Stack {
         macro_rules! by_field {
-            ($($field:ident),*) => { Stack { $($field: ptr::read_volatile(&from.$field)),* } };
+            ($($field:ident),*) => { Stack { $($field: ptr::read_volatile(&from.$field),)* ..*from } };
         }
         // SAFETY: these are references.
-        unsafe { by_field!(start, limit, base, top, pc, open, unyieldable, promised) }
+        unsafe { by_field!(base, top, pc, open, unyieldable) }
     }
 
     #[inline(always)]
