@@ -34,7 +34,7 @@ reasons! {
     Shape "a table had other fields",
     Metatable "a value had another metatable or metamethod",
     ArrayKind "an array had elements of another type",
-    Retype "an array got its first element of a second type",
+    Retype "the elements of an array changed their type",
     Bounds "an index was outside the array",
     Nil "a value was nil",
     Callee "another function was called",

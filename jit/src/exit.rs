@@ -117,7 +117,7 @@ pub struct ExitPoint {
 impl ExitPoint {
     /// Whether the exit has shown that the trace is out of date.
     pub fn has_failed(&self) -> bool {
-        // That happens once to an array, and a routine for it would keep all checks inside the loop.
+        // That happens once or twice to an array, and a routine for it would keep all checks inside the loop.
         self.cause.reason.is_failure()
             && (self.cause.reason != Reason::Retype || self.count.get() > TOLERATED_RETYPES)
     }

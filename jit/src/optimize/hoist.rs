@@ -5,7 +5,7 @@
 //! A load names the guards that make it safe, so it moves only if they do.
 
 use super::{Hoisted, bounds};
-use crate::ir::{BlockId, Exit, Graph, Hoisting, Op, Routine, Val};
+use crate::ir::{BlockId, Exit, Graph, Hoisting, Op, Routine, Terminator, Val};
 
 pub fn run(graph: &mut Graph, hoisted: Hoisted) {
     // An inner loop's header comes after that of the loop around it.
@@ -19,6 +19,17 @@ pub fn run(graph: &mut Graph, hoisted: Hoisted) {
 /// Whether a value is the same in every iteration. Blocks before the header are outside the loop.
 pub fn is_invariant(graph: &Graph, header: BlockId, value: Val) -> bool {
     graph[value].block < header
+}
+
+/// Whether `condition` asks for one value of what the branch to `block` has found not to be another.
+/// Before the loop, such a guard would refuse the branch's own case.
+fn is_last_case(graph: &Graph, block: BlockId, condition: Val) -> bool {
+    let subject =
+        |condition: Val| (graph[condition].op == Op::Equal).then(|| graph[condition].args[0]);
+    let [before] = graph[block].predecessors[..] else {
+        return false;
+    };
+    matches!(graph[before].end, Terminator::Branch(case, _) if subject(case).is_some() && subject(case) == subject(condition))
 }
 
 fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
@@ -49,7 +60,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
                 .all(|&arg| is_invariant(graph, header, arg))
                 && match node.op {
                     Op::Load(access) => !effects.may_change(access, graph.is_direct(&node)),
-                    Op::Guard(_) => may_guard,
+                    Op::Guard(_) => may_guard && !is_last_case(graph, block, node.args[0]),
                     Op::Routine(Routine::Pow | Routine::FloatMod | Routine::Fmod)
                         if !is_certain =>
                     {

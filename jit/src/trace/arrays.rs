@@ -59,6 +59,15 @@ impl Layouts {
         self.0 & 0x1_0001 != 0
     }
 
+    /// What it means when an array has none of these layouts.
+    fn mismatch(self) -> Reason {
+        if self.0 & seen::SETTLING != 0 {
+            Reason::Retype
+        } else {
+            Reason::ArrayKind
+        }
+    }
+
     pub fn has_truths(self) -> bool {
         self.0 & 0x1_0001 << Tag::Pointer as u8 != 0
     }
@@ -70,7 +79,7 @@ pub(super) struct Array {
     pub table: Object,
     /// The tag of all elements, or `MIXED`, or `TRUTHS`.
     pub element: Val,
-    may_be_truths: bool,
+    layouts: Layouts,
     pub first: Val,
     proof: Option<Val>,
 }
@@ -90,7 +99,7 @@ impl Tracer<'_> {
         let may_guard = self.ir.known_word(found).is_none() && self.failures() == 0;
         if let Some(only) = sole(layouts.all()).filter(|_| may_guard && !may_be_empty) {
             let only = self.ir.word(only);
-            proof = Some(self.guard_equal(found, only, Reason::ArrayKind)?);
+            proof = Some(self.guard_equal(found, only, layouts.mismatch())?);
         }
         let (element, mut first) = (
             self.ir.with_word(Op::And, found, 0xff),
@@ -108,7 +117,7 @@ impl Tracer<'_> {
         Ok(Array {
             table,
             element,
-            may_be_truths: layouts.has_truths() || self.failures() > 0,
+            layouts,
             first,
             proof,
         })
@@ -142,8 +151,19 @@ impl Tracer<'_> {
 
     /// The element at an index that `proof` has shown to be below the length.
     pub(super) fn element(&mut self, array: Array, index: Val, proof: Val) -> Traced<Value> {
+        let may_be_truths = array.layouts.has_truths() || self.failures() > 0;
+        let may_have_tags = may_be_truths || array.layouts.has_mixed() || array.layouts.is_empty();
+        if !may_have_tags && self.ir.known_word(array.element).is_none() {
+            let is_uniform = self.ir.with_word(Op::Below, array.element, MIXED.into());
+            self.guard(is_uniform, array.layouts.mismatch())?;
+            let bits = self.payload(array, index, proof);
+            return Ok(Value {
+                tag: array.element,
+                bits,
+            });
+        }
         let is_packed = self.ir.with_word(Op::Equal, array.element, TRUTHS.into());
-        if !array.may_be_truths {
+        if !may_be_truths {
             self.guard_not(is_packed, Reason::ArrayKind)?;
         }
         let [value] = self.fork(is_packed, SOMETIMES, |tracer, is_packed| {
@@ -160,17 +180,21 @@ impl Tracer<'_> {
         Ok(value)
     }
 
-    fn whole_element(&mut self, array: Array, index: Val, proof: Val) -> Value {
-        let (proofs, payloads) = (
-            [proof].into_iter().chain(array.proof),
+    fn payload(&mut self, array: Array, index: Val, proof: Val) -> Val {
+        let (access, payloads) = (
+            self.element_access(array.element),
             self.load(array.table, ARRAY),
         );
-        let bits = self.ir.load(
-            self.element_access(array.element),
+        self.ir.load(
+            access,
             payloads,
             index,
-            proofs.clone(),
-        );
+            [proof].into_iter().chain(array.proof),
+        )
+    }
+
+    fn whole_element(&mut self, array: Array, index: Val, proof: Val) -> Value {
+        let bits = self.payload(array, index, proof);
         let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
         if self.ir.known_truth(is_mixed) == Some(false)
             && self.ir.known_word(array.element).is_some()
@@ -187,7 +211,10 @@ impl Tracer<'_> {
             };
         }
         // There is always room for the tags, so it is safe to load one that is not in use.
-        let tags = self.tags_of(array.table);
+        let (tags, proofs) = (
+            self.tags_of(array.table),
+            [proof].into_iter().chain(array.proof),
+        );
         let own = self.ir.load(ELEMENT_TAG, tags, index, proofs);
         Value {
             tag: self.select(is_mixed, own, array.element),

@@ -323,7 +323,11 @@ pub(super) fn load_index(heap: &Heap, instr: &Instr, receiver: Value, key: Value
     let (table, key) = (receiver.as_table()?, normalized(instr, key));
     let value = table.raw_get(key);
     let kind = array_kind_at(table, key).filter(|_| !value.is_nil());
-    instr.note(kind.unwrap_or(key_kind(key)));
+    // A site looks for tags to drop only until it has met an array that needs them.
+    if kind.is_some_and(|kind| instr.seen() & kind == 0) && table.settle_array() {
+        instr.note(seen::SETTLING);
+    }
+    instr.note(kind.map_or(key_kind(key), |_| array_kind(table)));
     let is_final = |metatable| heap.index_handler(metatable).is_nil();
     (!value.is_nil() || table.metatable().is_none_or(is_final)).then_some(value)
 }

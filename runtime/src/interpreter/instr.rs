@@ -50,6 +50,8 @@ pub mod seen {
     pub const OTHER: u32 = 1 << 15;
     /// A key was a float with an integer value. The other bits are then about that integer.
     pub const FLOAT_KEY: u32 = 1 << 27;
+    /// A load found a mixed array that no longer needed its tags. The other bits have it without.
+    pub const SETTLING: u32 = 1 << 28;
 
     /// `ForPrep`: an integer loop that counts up or down, or that has a float limit; a float loop.
     pub const UP: u32 = 1;

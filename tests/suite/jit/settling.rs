@@ -76,3 +76,24 @@ fn a_bytecode_interpreter() {
         end";
     assert_settles(source, "assert(run() == 2999 * 3000 * 5999 // 6)");
 }
+
+#[test]
+fn a_sum_over_arrays_of_integers_and_arrays_that_have_turned_to_floats() {
+    let mut state = State::new();
+    state.run(
+        "ints, turned = {}, {}
+         for i = 1, 1000 do ints[i], turned[i] = i, 0 end
+         for i = 1, 1000 do turned[i] = i / 2 end
+         function run(t) local sum = 0.0 for i = 1, #t do sum = sum + t[i] end return sum end
+         for _ = 1, 5 do assert(run(ints) == 500500 and run(turned) == 250250) end",
+    );
+    let exits = state.exits_during("assert(run(ints) + run(turned) == 750750)");
+    assert_eq!(exits, [(Reason::LoopEnd, 2)]);
+    let last = state.traces().pop().unwrap().ir;
+    let (_, body) = last.split_once("loop:").unwrap();
+    // Neither a tag is loaded nor a bound checked in the loop.
+    assert!(
+        body.contains("Element.8") && !body.contains("Element.1") && !body.contains("Below"),
+        "{body}"
+    );
+}

@@ -17,7 +17,10 @@ pub fn load<R: Operand, I: Operand, N: Next>(at: Cursor) -> Flow {
         && let value = table.element_at(index)
         && !value.is_nil()
     {
-        at.instr().note(array_kind(table));
+        if at.instr().seen() & array_kind(table) == 0 {
+            std::hint::cold_path();
+            return at.perform(load_slowly::<R, I>);
+        }
         return at.give::<N>(value);
     }
     at.divert(load_keyed::<R, I>)

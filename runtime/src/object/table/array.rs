@@ -16,6 +16,8 @@ pub(super) const MIN_CAPACITY: usize = 4;
 const SMALL_KEYS: usize = 16;
 /// Below this capacity, an array of booleans fits in the cache as it is.
 const PACKED_CAPACITY: usize = 1024;
+/// To read a shorter array with its tags costs less than to leave native code and drop them.
+const SETTLING_LENGTH: usize = 64;
 pub(super) const MAX_CAPACITY: usize = 1 << 31;
 
 #[inline(always)]
@@ -367,15 +369,33 @@ impl Gc<Table> {
             return;
         }
         self.trim_array();
-        let tags = self.tag_bytes();
-        if !tags.contains(&(Tag::Nil as u8)) {
+        if !self.tag_bytes().contains(&(Tag::Nil as u8)) {
             self.set_flag(flag::HOLES | flag::SPARSE, false);
-            if let [first, rest @ ..] = tags
-                && self.element.get() == MIXED
-                && rest.iter().all(|tag| tag == first)
-            {
-                self.element.set(*first);
-            }
+            self.try_unify();
         }
+    }
+
+    /// Drops the tags of a long array whose elements have all made way for those of another type, as
+    /// zeros do for floats, and says whether it did. Once only, since both ways take a pass.
+    pub(crate) fn settle_array(self) -> bool {
+        let settles = self.array_length() >= SETTLING_LENGTH
+            && !self.has(flag::HOLES | flag::SETTLED)
+            && self.try_unify();
+        if settles {
+            self.set_flag(flag::SETTLED, true);
+        }
+        settles
+    }
+
+    /// Gives an array without holes one tag for all, if its elements have the same.
+    fn try_unify(self) -> bool {
+        let [first, rest @ ..] = self.tag_bytes() else {
+            return false;
+        };
+        let is_uniform = self.element.get() == MIXED && rest.iter().all(|tag| tag == first);
+        if is_uniform {
+            self.element.set(*first);
+        }
+        is_uniform
     }
 }

@@ -42,6 +42,8 @@ pub mod flag {
     pub const FINALIZABLE: u8 = 32;
     /// Native code may make assumptions about the fields and the metatable.
     pub const WATCHED: u8 = 64;
+    /// The array has gone back from a tag each to one for all, which it does only once.
+    pub const SETTLED: u8 = 128;
 }
 
 /// In [`Table::element`]: each element has a tag of its own.
