@@ -67,7 +67,7 @@ pub fn generate(grammar: &Grammar, seed: u64) -> String {
         .collect();
     let mut generator = Generator {
         grammar,
-        budget: 4 + random.below(14),
+        budget: grammar.nestings.start + random.below(grammar.nestings.len()),
         random,
         weights,
         variables: Vec::new(),

@@ -1,6 +1,7 @@
 //! Reads a grammar. `programs.grammar` starts with a description of the notation.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hole {
@@ -49,18 +50,25 @@ pub struct Rule {
 pub struct Grammar {
     pub rules: Vec<Rule>,
     pub by_name: HashMap<String, usize>,
+    /// How many statements of a program may have others inside them.
+    pub nestings: Range<usize>,
 }
 
 impl Grammar {
-    pub fn parse(text: &str) -> Result<Grammar, String> {
+    /// A rule replaces that of the same name in an earlier text.
+    pub fn parse(texts: &[&str], nestings: Range<usize>) -> Result<Grammar, String> {
         let mut grammar = Grammar {
             rules: Vec::new(),
             by_name: HashMap::new(),
+            nestings,
         };
-        for (number, line) in text.lines().enumerate() {
-            grammar
-                .add_line(line)
-                .ok_or_else(|| format!("line {} of the grammar is malformed", number + 1))?;
+        for text in texts {
+            let first_rule = grammar.rules.len();
+            for (number, line) in text.lines().enumerate() {
+                grammar
+                    .add_line(line, first_rule)
+                    .ok_or_else(|| format!("line {} of the grammar is malformed", number + 1))?;
+            }
         }
         let productions = grammar.rules.iter().flat_map(|rule| &rule.productions);
         for piece in productions.flat_map(|production| &production.pieces) {
@@ -77,7 +85,7 @@ impl Grammar {
         }
     }
 
-    fn add_line(&mut self, line: &str) -> Option<()> {
+    fn add_line(&mut self, line: &str, first_rule: usize) -> Option<()> {
         let text = line.trim_start();
         if text.is_empty() || text.starts_with("--") {
             return Some(());
@@ -90,7 +98,7 @@ impl Grammar {
                 ..Rule::default()
             });
             let earlier = self.by_name.insert(name.into(), self.rules.len() - 1);
-            return earlier.is_none().then_some(());
+            return earlier.is_none_or(|rule| rule < first_rule).then_some(());
         }
         let productions = &mut self.rules.last_mut()?.productions;
         let (head, body) = text.split_once(' ')?;

@@ -10,6 +10,7 @@ mod generate;
 mod grammar;
 mod shrink;
 
+use std::ops::Range;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -31,7 +32,15 @@ usage: grua-differential compare [OPTION VALUE]...   compare engines with the in
   --starve N       run each N more times, with one allocation failing
   --failures N     stop after this many (1)
   --keep FOLDER    shrink failing programs, and write them there
+  --size SIZE      long programs (the default), or short ones
   --grammar FILE   in place of the built-in one";
+
+const GRAMMARS: [&str; 2] = [
+    include_str!("../programs.grammar"),
+    include_str!("../short.grammar"),
+];
+const LONG: Range<usize> = 4..18;
+const SHORT: Range<usize> = 0..4;
 
 fn read(path: &str) -> Result<String, String> {
     std::fs::read_to_string(path).map_err(|error| format!("cannot read {path}: {error}"))
@@ -40,7 +49,7 @@ fn read(path: &str) -> Result<String, String> {
 fn campaign(options: &[&str]) -> Result<Campaign, String> {
     let (mut first, mut count) = (0, 200_000);
     let mut campaign = Campaign {
-        grammar: Grammar::parse(include_str!("../programs.grammar"))?,
+        grammar: Grammar::parse(&GRAMMARS[..1], LONG)?,
         seeds: 0..0,
         engines: vec![Engine::Steady, Engine::Eager, Engine::On, Engine::Reference],
         stress: String::new(),
@@ -75,7 +84,9 @@ fn campaign(options: &[&str]) -> Result<Campaign, String> {
             "--stress" => campaign.stress = value.into(),
             "--starve" => campaign.starved_runs = number()?,
             "--keep" => campaign.folder = Some(value.into()),
-            "--grammar" => campaign.grammar = Grammar::parse(&read(value)?)?,
+            "--size" if value == "long" => campaign.grammar = Grammar::parse(&GRAMMARS[..1], LONG)?,
+            "--size" if value == "short" => campaign.grammar = Grammar::parse(&GRAMMARS, SHORT)?,
+            "--grammar" => campaign.grammar = Grammar::parse(&[&read(value)?], LONG)?,
             _ => return Err(USAGE.into()),
         }
     }

@@ -33,6 +33,11 @@ fn compiled_when_hot() {
 }
 
 #[test]
+fn short_programs() {
+    assert!(compare(100, "--size short --engines steady,eager") >= 90);
+}
+
+#[test]
 fn compiled_eagerly_and_in_the_background() {
     assert!(compare(20, "--first 200 --engines eager,on") >= 90);
 }
