@@ -138,6 +138,7 @@ pub fn duration(time: Duration) -> String {
     }
 }
 
+#[cfg(any(unix, test))]
 pub fn megabytes(bytes: u64) -> String {
     format!("{:.1} MB", bytes as f64 / f64::from(1 << 20))
 }
