@@ -33,7 +33,8 @@ local start, chunks, peaks = os.time(), 0, {}
 repeat
   chunks = chunks + 1
   local environment = setmetatable({ scale = math.abs }, { __index = _G })
-  assert(assert(load((TEMPLATE:gsub("ID", chunks)), "=soak", "t", environment))() < 0)
+  local total = assert(load((TEMPLATE:gsub("ID", chunks)), "=soak", "t", environment))()
+  assert(total == 80000 * chunks - 2399960000)
   local tenth = math.min((os.time() - start) * 10 // seconds + 1, 11)
   peaks[tenth] = math.max(peaks[tenth] or 0, resident_kib())
 until tenth == 11
