@@ -27,6 +27,7 @@ reasons! {
     Memory "memory or stack space ran out",
     Untraced "the code is too large or too tangled to compile",
     FrequentCall "a call was frequent enough to inline",
+    Recursion "a recursive call left native code",
     NewPath "a path ran for the first time",
     Entry "a variable had another type or value on entry",
     LoopType "a variable had another type at the start of a loop",
@@ -54,6 +55,7 @@ impl Reason {
                 | Reason::Memory
                 | Reason::Untraced
                 | Reason::FrequentCall
+                | Reason::Recursion
         )
     }
 }

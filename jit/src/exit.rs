@@ -130,6 +130,8 @@ pub struct Exits {
     pub spill: usize,
     /// How many slots the trace needs, from its base on.
     pub frame_slots: usize,
+    /// Whether the frames below the trace's own may be incomplete, until it returns.
+    pub recurses: bool,
     pub recipes: Vec<Recipe>,
     pub points: Vec<ExitPoint>,
     /// How many more failures are to pass before the manager hears of them.
@@ -148,6 +150,46 @@ struct Rebuilt {
     is_whole: bool,
 }
 
+/// Writes the slots of a snapshot, with `nil` for what `read` cannot give, and gives its base.
+///
+/// # Safety
+/// `read` gives the values that native code had for this recipe.
+#[inline(always)]
+unsafe fn write_slots(recipe: &Recipe, read: impl Fn(Source) -> Option<u64>) -> *mut Slot {
+    let word = |source| read(source).unwrap_or(0);
+    let base = word(recipe.base) as *mut Slot;
+    for &(slot, tag, bits, link) in &recipe.slots {
+        let (tag, bits) = read(bits).map_or((Tag::Nil as u64, 0), |bits| (word(tag), bits));
+        // SAFETY: the slot is in a frame that the trace has made room for.
+        unsafe {
+            let slot = base.sub(1).add(slot as usize).cast::<u64>();
+            slot.write(bits);
+            let place = slot.byte_offset(SLOT_TAG as isize);
+            match link {
+                Some(link) => place.write(word(link) | tag),
+                None => place.cast::<u8>().write(tag as u8),
+            }
+        }
+    }
+    base
+}
+
+impl Source {
+    /// # Safety
+    /// Native code has just written the values of this source's recipe to the buffer at `spill`.
+    #[inline(always)]
+    unsafe fn read(self, spill: usize, objects: &[*mut u8]) -> Option<u64> {
+        match self {
+            Source::Constant(word) => Some(word),
+            // SAFETY: the caller's promise.
+            Source::Spilled(index) => Some(unsafe { *(spill as *const u64).add(index as usize) }),
+            Source::Object(index, offset) => objects
+                .get(index as usize)
+                .map(|object| object.wrapping_offset(offset as isize) as u64),
+        }
+    }
+}
+
 /// Writes a snapshot to the stack, and makes its innermost frame the current one.
 ///
 /// # Safety
@@ -163,13 +205,7 @@ unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
     // SAFETY: the recipe was made with the code. Its slots are in frames that the trace has made
     // room for, and its fields are within their objects.
     unsafe {
-        let read = |source| match source {
-            Source::Constant(word) => Some(word),
-            Source::Spilled(index) => Some(*(spill as *const u64).add(index as usize)),
-            Source::Object(index, offset) => objects
-                .get(index as usize)
-                .map(|object| object.offset(offset as isize) as u64),
-        };
+        let read = |source: Source| source.read(spill, &objects);
         let word = |source| read(source).unwrap_or(0);
         for (object, &address) in recipe.objects.iter().zip(&objects) {
             for &(offset, width, value) in &object.fields {
@@ -178,20 +214,8 @@ unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
                     .copy_from_nonoverlapping(word(value).to_le_bytes().as_ptr(), width.into());
             }
         }
-        let base = word(recipe.base) as *mut Slot;
+        let base = write_slots(recipe, read);
         let slot_at = |slot: u32| base.sub(1).add(slot as usize);
-        for &(slot, tag, bits, link) in &recipe.slots {
-            let (tag, bits) = read(bits).map_or((Tag::Nil as u64, 0), |bits| (word(tag), bits));
-            let slot = slot_at(slot).cast::<u64>();
-            slot.write(bits);
-            match link {
-                Some(link) => slot.byte_offset(SLOT_TAG as isize).write(word(link) | tag),
-                None => slot
-                    .byte_offset(SLOT_TAG as isize)
-                    .cast::<u8>()
-                    .write(tag as u8),
-            }
-        }
         vm.set_frame(
             slot_at(recipe.frame),
             recipe.pc as *const _,
@@ -244,11 +268,11 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
         }
         // The interpreter needs less of the stack than a loop's trace does, and may never grow it.
         let base = match point.cause.reason {
-            Reason::Memory => vm.try_reserve_from(base, exits.frame_slots),
+            Reason::Memory if !exits.recurses => vm.try_reserve_from(base, exits.frame_slots),
             _ => base,
         };
         // A poll that exits may have found that no native frame can go on.
-        let epoch = if point.cause.reason == Reason::Signal {
+        let epoch = if point.cause.reason == Reason::Signal && !exits.recurses {
             epoch.wrapping_sub(1)
         } else {
             epoch
@@ -265,6 +289,9 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
 /// # Safety
 /// Only the code of that poll may call it.
 pub unsafe extern "C" fn poll(vm: &mut Vm, exits: &Exits, index: usize) -> usize {
+    if exits.recurses {
+        return 0;
+    }
     // SAFETY: the caller's promise.
     let rebuilt = unsafe {
         rebuild(
@@ -275,4 +302,21 @@ pub unsafe extern "C" fn poll(vm: &mut Vm, exits: &Exits, index: usize) -> usize
     };
     let upvalues: Vec<_> = rebuilt.upvalues.iter().map(|entry| entry.0).collect();
     (rebuilt.is_whole && vm.poll_in_place(&upvalues)).into()
+}
+
+/// Completes the frames of a trace whose call of itself has answered `status`, which is negative,
+/// and passes that on. The innermost call has left the interpreter its step.
+///
+/// # Safety
+/// Only the code of the call whose exit has this number may call it.
+pub unsafe extern "C" fn complete_frames(exits: &Exits, index: usize, status: isize) -> Outcome {
+    let point = &exits.points[index];
+    point.count.set(point.count.get() + 1);
+    let recipe = &exits.recipes[point.recipe as usize];
+    // SAFETY: the caller's promise. The stack has not moved since the outermost call began.
+    let base = unsafe { write_slots(recipe, |source| source.read(exits.spill, &[])) };
+    Outcome {
+        status,
+        slot: base.wrapping_sub(1),
+    }
 }

@@ -97,6 +97,8 @@ pub enum Terminator {
     /// The slot of a closure that has replaced this function, the number of arguments, and the
     /// address of its code or zero.
     TailCall([Val; 3]),
+    /// A tail call of this very code, with the base, and an argument for each parameter.
+    Restart(Val),
 }
 
 impl Terminator {
@@ -111,7 +113,9 @@ impl Terminator {
     pub fn operands(&self) -> &[Val] {
         match self {
             Terminator::Jump(_, args) => args,
-            Terminator::Branch(condition, _) => std::slice::from_ref(condition),
+            Terminator::Branch(value, _) | Terminator::Restart(value) => {
+                std::slice::from_ref(value)
+            }
             Terminator::Return(values) => values,
             Terminator::TailCall(values) => values,
             Terminator::Open | Terminator::Exit(_) => &[],
@@ -330,9 +334,39 @@ impl Graph {
         self.word(node.args[1]).is_some() && !matches!(self[node.args[0]].op, Op::Allocate(..))
     }
 
+    /// Whether the graph may run other code than its own, or the collector, once it is entered.
+    pub fn calls_out(&self) -> bool {
+        let leaves = |block: &Block| matches!(block.end, Terminator::TailCall(_));
+        self.own_effects().is_total() || self.blocks.iter().any(leaves)
+    }
+
+    pub fn recurses(&self) -> bool {
+        self.recurses_in(&Vec::from_iter(self.block_ids()))
+    }
+
     /// What the blocks of a loop may do to memory that exists when an iteration starts.
     pub fn loop_effects(&self, blocks: &[BlockId]) -> Effects {
         let mut effects = Effects::default();
+        self.add_effects(blocks, &mut effects);
+        if self.recurses_in(blocks) {
+            self.add_effects(&Vec::from_iter(self.block_ids()), &mut effects);
+        }
+        effects
+    }
+
+    /// What [`Op::Recurse`] may do to memory that exists when it starts.
+    pub fn own_effects(&self) -> Effects {
+        let mut effects = Effects::default();
+        self.add_effects(&Vec::from_iter(self.block_ids()), &mut effects);
+        effects
+    }
+
+    pub fn recurses_in(&self, blocks: &[BlockId]) -> bool {
+        let mut values = blocks.iter().flat_map(|&block| &self[block].nodes);
+        values.any(|&value| matches!(self[value].op, Op::Recurse(_)))
+    }
+
+    fn add_effects(&self, blocks: &[BlockId], effects: &mut Effects) {
         for node in blocks
             .iter()
             .flat_map(|&block| &self[block].nodes)
@@ -343,9 +377,10 @@ impl Graph {
                     if matches!(self[node.args[0]].op, Op::Allocate(..))
                         && self[node.args[0]].block >= blocks[0] => {}
                 Op::Store(access) => effects.add_store(access, self.is_direct(node)),
+                // The entry of a recursive call leaves all that to the interpreter.
+                Op::Enter(..) => {}
                 op => effects.add_clobbers(op.clobbers()),
             }
         }
-        effects
     }
 }

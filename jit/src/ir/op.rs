@@ -108,6 +108,10 @@ pub enum Op {
     /// The callee's base, the number of arguments, and the callee's code or zero. It yields the
     /// number of results, and second their slot. The trace returns if the callee unwinds.
     Call,
+    /// A call of this very code, with the callee's base and an argument for each parameter. It
+    /// yields the number of results. If the callee does not return, the snapshot completes the
+    /// frames and the trace returns too.
+    Recurse(Exit),
     Routine(Routine),
     /// The same, on a rare path: it keeps all registers.
     ColdRoutine(Routine),
@@ -154,15 +158,18 @@ impl Op {
                     | Op::Poll(..)
                     | Op::Enter(..)
                     | Op::Call
+                    | Op::Recurse(_)
                     | Op::Numeric(_)
             ),
         }
     }
 
-    /// The groups of classes of memory that it may write, apart from what a store names.
+    /// The groups of classes of memory that it may write, apart from what a store names, and from
+    /// [`super::Graph::own_effects`] for `Recurse`.
     pub fn clobbers(self) -> u32 {
         match self {
             Op::Enter(..) | Op::Call => group::ALL,
+            Op::Recurse(_) => group::STACK,
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.signature().clobbers,
             _ => 0,
         }
@@ -170,7 +177,9 @@ impl Op {
 
     pub fn exit(self) -> Option<Exit> {
         match self {
-            Op::Guard(exit) | Op::Poll(exit, _) | Op::Allocate(_, exit) => Some(exit),
+            Op::Guard(exit) | Op::Poll(exit, _) | Op::Allocate(_, exit) | Op::Recurse(exit) => {
+                Some(exit)
+            }
             _ => None,
         }
     }

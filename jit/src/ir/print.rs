@@ -144,6 +144,7 @@ impl fmt::Display for Graph {
                 Terminator::Exit(exit) => writeln!(f, "  Exit {}", printer.exit(*exit)),
                 Terminator::Return(values) => writeln!(f, "  Return {}", printer.list(values)),
                 Terminator::TailCall(values) => writeln!(f, "  TailCall {}", printer.list(values)),
+                Terminator::Restart(base) => writeln!(f, "  Restart {}", printer.value(*base)),
             }?;
         }
         Ok(())

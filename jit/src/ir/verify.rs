@@ -14,7 +14,7 @@ fn operand_types(op: Op) -> &'static [Type] {
             &[Type::Float; 2]
         }
         FloatNegate | FloatAbs | Sqrt | Floor | Ceil | ToWord | AsWord => &[Type::Float],
-        ToFloat | AsFloat => &[Type::Word],
+        ToFloat | AsFloat | Recurse(_) => &[Type::Word],
         MultiplyAdd => &[Type::Float; 3],
         FromCondition | Not | Select | Guard(_) => &[Type::Condition],
         Both => &[Type::Condition; 2],
@@ -114,12 +114,15 @@ impl Verifier<'_> {
                 "a bad branch",
             ),
             Terminator::Exit(exit) => self.exit(Some(*exit), id),
-            Terminator::Return(_) | Terminator::TailCall(_) => Ok(()),
+            Terminator::Return(_) | Terminator::TailCall(_) | Terminator::Restart(_) => Ok(()),
         }
     }
 }
 
 pub fn verify(graph: &Graph) -> Result<(), String> {
+    if graph.recurses() && graph.calls_out() {
+        return Err("other code may see the incomplete frames of a recursion".into());
+    }
     let mut verifier = Verifier {
         graph,
         is_defined: vec![false; graph.nodes.len()],

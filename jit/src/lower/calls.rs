@@ -4,12 +4,12 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG};
-use grua_runtime::native_code::transfers;
+use grua_runtime::native_code::{RECURSIVE, transfers};
 use grua_runtime::stress::Stress;
 
 use super::target::KEPT_ARGUMENTS;
 use super::{Lowering, TRUSTED, arguments, machine_type};
-use crate::ir::{Op, Type, Val, group};
+use crate::ir::{Exit, Op, Type, Val, group};
 
 impl Lowering<'_> {
     pub(super) fn call_host(
@@ -148,6 +148,25 @@ impl Lowering<'_> {
             .collect()
     }
 
+    pub(super) fn recurse(&mut self, base: Val, exit: Exit) -> clif::Value {
+        let signature = self.b.import_signature(self.target.trace_signature());
+        let name = self
+            .b
+            .func
+            .declare_imported_user_function(Default::default());
+        let own_code = self.b.import_function(clif::ExtFuncData {
+            name: clif::ExternalName::User(name),
+            signature,
+            colocated: true,
+            patchable: false,
+        });
+        let args = [self.value(base), self.constant(RECURSIVE)];
+        let call = self.b.ins().call(own_code, &args);
+        let status = self.b.inst_results(call)[0];
+        self.complete_frames_unless_returned(status, exit);
+        status
+    }
+
     pub(super) fn tail_call(&mut self, values: [Val; 3]) {
         let [function, count, entry] = values.map(|value| self.value(value));
         let (native, interpreted) = (self.new_block(false), self.new_block(true));
@@ -216,8 +235,16 @@ impl Lowering<'_> {
             &[vm, base, count, needed],
             2,
         );
-        self.pass_on_unwinding(&outcome);
+        let (ended, has_ended) = (
+            self.new_block(true),
+            self.b
+                .ins()
+                .icmp_imm_s(IntCC::SignedLessThan, outcome[0], 0),
+        );
+        self.divert_if(has_ended, ended, &[]);
         self.b.ins().jump(ready, &arguments([outcome[1]]));
+        self.b.switch_to_block(ended);
+        self.b.ins().return_(&outcome);
 
         self.b.switch_to_block(ready);
         let base = self.b.append_block_param(ready, I64);

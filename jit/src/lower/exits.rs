@@ -33,6 +33,8 @@ pub struct ExitBlocks<'a> {
     spilled: Vec<Vec<Val>>,
     /// Takes the number of an exit whose values have been written.
     tail: clif::Block,
+    /// The same for the caller of a recursion, with the callee's status too.
+    completing: Option<clif::Block>,
     unwinding: Option<clif::Block>,
 }
 
@@ -46,6 +48,7 @@ impl<'a> ExitBlocks<'a> {
             recipes: FxHashMap::default(),
             spilled: Vec::new(),
             tail,
+            completing: None,
             unwinding: None,
         }
     }
@@ -165,6 +168,27 @@ impl Lowering<'_> {
         None
     }
 
+    /// After a recursive call that has answered `status`.
+    pub(super) fn complete_frames_unless_returned(&mut self, status: clif::Value, exit: Exit) {
+        let (ended, returned, number) = (
+            self.new_block(true),
+            self.new_block(false),
+            self.add_exit(exit, None),
+        );
+        let has_ended = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, status, 0);
+        self.b.ins().brif(has_ended, ended, &[], returned, &[]);
+        self.b.switch_to_block(ended);
+        self.spill(self.exits.table.points[number].recipe);
+        let tail = self
+            .exits
+            .completing
+            .unwrap_or_else(|| self.new_block(true));
+        self.exits.completing = Some(tail);
+        let number = self.constant(number);
+        self.b.ins().jump(tail, &arguments([number, status]));
+        self.b.switch_to_block(returned);
+    }
+
     pub(super) fn finish_exits(&mut self) -> Result<(), String> {
         let mut writers = vec![None; self.exits.spilled.len()];
         for (number, block) in std::mem::take(&mut self.exits.points)
@@ -190,6 +214,14 @@ impl Lowering<'_> {
         let args = self.runtime_arguments(self.b.block_params(self.exits.tail)[0]);
         let outcome = self.call_host(exit::leave as *const () as usize, &args, &[I64; 2]);
         self.b.ins().return_(&outcome);
+        if let Some(block) = self.exits.completing {
+            let [number, status] = [I64; 2].map(|ty| self.b.append_block_param(block, ty));
+            self.b.switch_to_block(block);
+            let [_, table, number] = self.runtime_arguments(number);
+            let routine = exit::complete_frames as *const () as usize;
+            let outcome = self.call_host(routine, &[table, number, status], &[I64; 2]);
+            self.b.ins().return_(&outcome);
+        }
         if let Some(block) = self.exits.unwinding {
             self.b.switch_to_block(block);
             let status = self.constant(UNWOUND as usize);

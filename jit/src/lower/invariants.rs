@@ -26,7 +26,8 @@ impl Invariants {
         let mut headers = vec![None; graph.blocks.len()];
         for header in graph.block_ids().filter(|&id| graph[id].heads.is_some()) {
             let blocks = graph.loop_blocks(header);
-            if graph.is_innermost(&blocks) && !graph.loop_effects(&blocks).is_total() {
+            let calls = || graph.recurses_in(&blocks) || graph.loop_effects(&blocks).is_total();
+            if graph.is_innermost(&blocks) && !calls() {
                 blocks
                     .iter()
                     .for_each(|block| headers[block.0 as usize] = Some(header));

@@ -17,6 +17,7 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, MemFlagsData};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use grua_runtime::native_code::RECURSIVE;
 use grua_runtime::native_code::layout::SLOT_SIZE;
 
 use crate::cause::Cause;
@@ -37,6 +38,7 @@ struct Lowering<'a> {
     seconds: rustc_hash::FxHashMap<Val, clif::Value>,
     /// The loads that are best made as floats.
     is_float_load: Vec<bool>,
+    recurses: bool,
     invariants: invariants::Invariants,
     exits: exits::ExitBlocks<'a>,
 }
@@ -65,12 +67,14 @@ pub fn lower(
         values: vec![None; graph.nodes.len()],
         seconds: Default::default(),
         is_float_load: float_loads(graph),
+        recurses: graph.recurses(),
         invariants: invariants::Invariants::new(graph),
         exits,
     };
     graph
         .block_ids()
         .for_each(|block| lowering.declare_block(block));
+    lowering.lower_start();
     graph
         .block_ids()
         .for_each(|block| lowering.lower_block(block));
@@ -135,6 +139,17 @@ impl Lowering<'_> {
         }
     }
 
+    /// Cranelift allows no jump to a function's first block, so a trace that restarts gets another.
+    fn lower_start(&mut self) {
+        let mut ends = self.graph.blocks.iter().map(|block| &block.end);
+        if ends.any(|end| matches!(end, Terminator::Restart(_))) {
+            let start = self.b.create_block();
+            let params = [I64; 2].map(|ty| self.b.append_block_param(start, ty));
+            self.b.switch_to_block(start);
+            self.b.ins().jump(self.blocks[0], &arguments(params));
+        }
+    }
+
     fn lower_block(&mut self, id: BlockId) {
         let block = &self.graph[id];
         self.b.switch_to_block(self.blocks[id.0 as usize]);
@@ -164,6 +179,10 @@ impl Lowering<'_> {
                 self.b.ins().return_(&values);
             }
             &Terminator::TailCall(values) => self.tail_call(values),
+            &Terminator::Restart(base) => {
+                let args = [self.value(base), self.constant(RECURSIVE)];
+                self.b.ins().jump(self.blocks[0], &arguments(args));
+            }
             Terminator::Open => unreachable!("the graph is complete"),
         }
     }
@@ -183,6 +202,10 @@ impl Lowering<'_> {
                 let float = self.value(self.graph[value].args[0]);
                 self.b.ins().bitcast(I64, MemFlagsData::new(), float)
             }
+            Op::Add if self.is_made_at_use(value) => {
+                let [a, b] = [0, 1].map(|index| self.value(self.graph[value].args[index]));
+                self.b.ins().iadd(a, b)
+            }
             Op::FrameBytes => self.b.ins().iconst(
                 I64,
                 i64::from(self.graph.frame_slots) * i64::from(SLOT_SIZE),
@@ -195,6 +218,16 @@ impl Lowering<'_> {
                 )
             }
         }
+    }
+
+    /// A recursion keeps its values across calls, where registers are few. So `n - 1` and `n - 2`
+    /// are made from `n` each time.
+    fn is_made_at_use(&self, value: Val) -> bool {
+        let node = &self.graph[value];
+        self.recurses
+            && node.op == Op::Add
+            && self.graph.word(node.args[1]).is_some()
+            && self.graph[node.args[0]].op != Op::Param
     }
 
     fn is_in_cold_block(&self) -> bool {

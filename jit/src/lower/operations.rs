@@ -13,6 +13,7 @@ impl Lowering<'_> {
         match node.op {
             _ if node.ty == Type::Condition => None,
             Op::Pin | Op::AsWord => None,
+            Op::Add if self.is_made_at_use(value) => None,
             Op::Load(access) => Some(self.load(access, args, self.is_float_load[value.0 as usize])),
             Op::Store(access) => self.store(access, args),
             Op::Allocate(size, exit) => Some(self.allocate(size, exit)),
@@ -33,6 +34,7 @@ impl Lowering<'_> {
                     .extend(results.get(1).map(|&second| (value, second)));
                 results.first().copied()
             }
+            Op::Recurse(exit) => Some(self.recurse(args[0], exit)),
             Op::Second => Some(self.seconds[&args[0]]),
             Op::FromCondition => {
                 let flag = self.flag(args[0], true);

@@ -1,11 +1,12 @@
 //! The processor that code is made for, the calling conventions, and the two fixed pieces of code.
 
-use cranelift_codegen::Context;
+use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature};
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use grua_runtime::native_code::layout::Addresses;
 
@@ -43,6 +44,23 @@ pub fn signature(
 
 pub fn keeper_signature() -> Signature {
     signature(CallConv::PreserveAll, &[I64; 1 + KEPT_ARGUMENTS], &[])
+}
+
+/// Fills in a call from some code to its own start, which is the only call by name that is made.
+fn aim_at_start(code: &mut [u8], relocation: &FinalizedMachReloc) -> Option<()> {
+    let FinalizedRelocTarget::ExternalName(clif::ExternalName::User(_)) = relocation.target else {
+        return None;
+    };
+    let distance = i32::try_from(relocation.addend - i64::from(relocation.offset)).ok()?;
+    let place = code[relocation.offset as usize..].first_chunk_mut()?;
+    let word = match relocation.kind {
+        Reloc::X86CallPCRel4 => distance,
+        // The low 26 bits of the instruction count words, and reach further than any trace.
+        Reloc::Arm64Call => i32::from_le_bytes(*place) | (distance >> 2) & ((1 << 26) - 1),
+        _ => return None,
+    };
+    *place = word.to_le_bytes();
+    Some(())
 }
 
 impl Target {
@@ -101,11 +119,11 @@ impl Target {
         let code = context
             .compile(&*self.isa, &mut ControlPlane::default())
             .map_err(|error| format!("{:?}", error.inner))?;
-        if code.buffer.relocs().is_empty() {
-            Ok(code.code_buffer().to_vec())
-        } else {
-            Err("the code needs a library call".into())
+        let mut bytes = code.code_buffer().to_vec();
+        for relocation in code.buffer.relocs() {
+            aim_at_start(&mut bytes, relocation).ok_or("the code needs a library call")?;
         }
+        Ok(bytes)
     }
 
     fn build(

@@ -88,6 +88,7 @@ impl Job {
             trace: self.id,
             spill: self.spill,
             frame_slots: graph.frame_slots as usize,
+            recurses: graph.recurses(),
             recipes: Vec::new(),
             points: Vec::new(),
             patience: Cell::new(0),

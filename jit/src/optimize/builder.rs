@@ -383,6 +383,12 @@ impl Builder {
         self.append(op, ty, &args)
     }
 
+    /// [`Op::Recurse`], whose callee has these effects.
+    pub fn recurse(&mut self, base: Val, exit: Exit, effects: &Effects) -> Val {
+        self.at.memory.forget(&self.graph, effects);
+        self.effect(Op::Recurse(exit), Type::Word, &[base])
+    }
+
     /// Puts the current block aside. Nothing may be added until another is taken up.
     pub fn suspend(&mut self) -> Cursor {
         std::mem::take(&mut self.at)

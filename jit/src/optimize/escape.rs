@@ -52,6 +52,8 @@ pub fn sinkable_objects(graph: &Graph) -> Vec<Val> {
                             .map(|object| (object, (holder, access.offset))),
                     );
                 }
+                // To complete a frame must not fail, so it has no objects to make.
+                (Op::Recurse(exit), _) => leak(&Vec::from_iter(graph[exit.snapshot].values())),
                 _ => leak(&node.args),
             }
         }

@@ -33,7 +33,7 @@ pub fn optimize(mut graph: Graph, hoisted: Hoisted) -> Graph {
         }
     };
     check(&graph, "tracing");
-    if graph.blocks.iter().any(|block| block.heads.is_some()) {
+    if graph.blocks.iter().any(|block| block.heads.is_some()) || graph.recurses() {
         hoist::run(&mut graph, hoisted);
         check(&graph, "hoisting");
         polls::run(&mut graph);

@@ -22,12 +22,12 @@ pub fn run(graph: &mut Graph) {
         let always_calls = nodes.iter().map(|&value| &graph[value]).any(|node| {
             matches!(
                 node.op,
-                Op::Call | Op::Routine(Routine::CallValue | Routine::CallNative)
+                Op::Call | Op::Recurse(_) | Op::Routine(Routine::CallValue | Routine::CallNative)
             ) && graph.is_on_every_turn(header, node.block)
         });
         let is_brief = |&value: &Val| match graph[value].op {
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
-            op => !matches!(op, Op::Call | Op::Numeric(_)),
+            op => !matches!(op, Op::Call | Op::Recurse(_) | Op::Numeric(_)),
         };
         // Such a poll may have to stand in for allocations that are sunk.
         let may_spend = !description.is_counted

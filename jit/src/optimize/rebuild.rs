@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Builder, Cursor};
 use crate::ir::{
-    Args, BlockId, Exit, Graph, Node, Op, SavedSlot, Snapshot, SnapshotId, SunkObject, Terminator,
-    Type, Val,
+    Args, BlockId, Effects, Exit, Graph, Node, Op, SavedSlot, Snapshot, SnapshotId, SunkObject,
+    Terminator, Type, Val,
 };
 
 /// A field of a sunk object: the object's id and the offset.
@@ -43,6 +43,7 @@ struct Rebuilder<'a> {
     snapshots: FxHashMap<SnapshotId, (SnapshotId, BlockId)>,
     /// Whether the loop that has just been started is one that sinking leaves with no allocation.
     must_spend: bool,
+    own_effects: Option<Effects>,
 }
 
 pub fn run(old: &Graph, sinkable: &[Val]) -> Graph {
@@ -56,6 +57,7 @@ pub fn run(old: &Graph, sinkable: &[Val]) -> Graph {
         loops: FxHashMap::default(),
         snapshots: FxHashMap::default(),
         must_spend: false,
+        own_effects: None,
     };
     let args = rebuilder.ir.graph.blocks[0].params.clone();
     rebuilder.arrive(BlockId(0), args);
@@ -275,6 +277,11 @@ impl Rebuilder<'_> {
                 self.ir.barrier(args[0], args[1], args[2]);
                 return true;
             }
+            (Op::Recurse(exit), _) => {
+                let (exit, old) = (self.exit(exit), self.old);
+                let effects = self.own_effects.get_or_insert_with(|| old.own_effects());
+                self.ir.recurse(args[0], exit, effects)
+            }
             (Op::Guard(exit), _) => return self.guard(args[0], exit),
             (Op::Poll(exit, spends), _) => {
                 let op = Op::Poll(
@@ -432,6 +439,7 @@ impl Rebuilder<'_> {
             Terminator::TailCall(_) => self
                 .ir
                 .finish(Terminator::TailCall([args[0], args[1], args[2]])),
+            Terminator::Restart(_) => self.ir.finish(Terminator::Restart(args[0])),
             Terminator::Open => unreachable!("the graph is complete"),
         }
     }

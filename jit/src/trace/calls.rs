@@ -237,7 +237,9 @@ impl Tracer<'_> {
 
     fn is_worth_telling(&self, call: Call, target: Target, rivals: usize) -> bool {
         match target {
-            Target::Lua(proto) => self.inlining(call, proto, rivals) == Inlining::Now,
+            Target::Lua(proto) => {
+                self.inlining(call, proto, rivals) == Inlining::Now || self.may_recurse(call, proto)
+            }
             Target::Native(intrinsic) => {
                 rivals == 1 || !matches!(intrinsic, Intrinsic::None | Intrinsic::Numeric)
             }
@@ -277,6 +279,8 @@ impl Tracer<'_> {
                 return self.call_closure(call, |tracer, call| {
                     if is_inlined {
                         tracer.inline(call, proto, proof)
+                    } else if tracer.may_recurse(call, proto) {
+                        tracer.recurse(call)
                     } else {
                         tracer.call_code(call, entry)
                     }
@@ -456,6 +460,11 @@ impl Tracer<'_> {
             Way::Native | Way::Any => self.routine(Routine::CallValue, &[function, arguments]),
         };
         self.rebase(count, call.function);
+        self.take_results(call, count)
+    }
+
+    /// After a real call, which has left `count` results in the stack.
+    pub(super) fn take_results(&mut self, call: Call, count: Val) -> Count {
         self.forget_from(call.function);
         self.state.open = None;
         // Even with no results, the first slot is `nil`.

@@ -11,6 +11,13 @@ use crate::ir::{CauseId, Exit, Op, Routine, Terminator, Val};
 impl Tracer<'_> {
     /// An exit that blames the instruction at `pc` of the current function.
     pub(super) fn exit_blaming(&mut self, pc: usize, reason: Reason) -> Exit {
+        Exit {
+            snapshot: self.snapshot(),
+            cause: self.cause(pc, reason),
+        }
+    }
+
+    pub(super) fn cause(&mut self, pc: usize, reason: Reason) -> CauseId {
         let proto = self.frame().proto;
         let place = Place::new(proto, pc);
         let feedback = match self.trace.causes.last() {
@@ -24,10 +31,7 @@ impl Tracer<'_> {
             hoisted_from: None,
             expected: None,
         });
-        Exit {
-            snapshot: self.snapshot(),
-            cause: CauseId(self.trace.causes.len() as u32 - 1),
-        }
+        CauseId(self.trace.causes.len() as u32 - 1)
     }
 
     pub(super) fn exit(&mut self, reason: Reason) -> Exit {

@@ -38,6 +38,8 @@ struct Hint {
 pub(super) struct Hints {
     /// By the context of the call, and the index of the loop.
     loops: FxHashMap<(u64, usize), Hint>,
+    /// Whether the trace runs other code than its own, and so must complete its frames for each call.
+    pub calls_out: bool,
     pub have_changed: bool,
     /// Whether to assume the worst of every loop, which needs no further attempt.
     pub is_pessimistic: bool,

@@ -30,6 +30,7 @@ mod loops;
 mod marks;
 mod merge;
 mod metamethods;
+mod recursion;
 mod returns;
 mod state;
 mod values;
@@ -176,6 +177,9 @@ pub fn trace(
         let Tracer {
             ir, needs, trace, ..
         } = tracer;
+        if ir.graph.recurses() && ir.graph.calls_out() {
+            (hints.calls_out, hints.have_changed) = (true, true);
+        }
         // A store in the trace may have ended an assumption that it made itself.
         if !std::mem::take(&mut hints.have_changed) && vm.heap.is_valid(id) {
             vm.heap.set_needs(id, needs);

@@ -256,6 +256,13 @@ impl Tracer<'_> {
             "a guard follows a change in {:?}",
             self.instruction()
         );
+        let id = self.new_snapshot();
+        self.state.snapshot = Some((id, Val(self.ir.graph.nodes.len() as u32)));
+        id
+    }
+
+    /// A snapshot of the state as it is, even in the middle of an instruction.
+    pub(super) fn new_snapshot(&mut self) -> SnapshotId {
         let frame = self.frame();
         let live = frame.analysis.live[frame.pc]
             .iter()
@@ -293,8 +300,6 @@ impl Tracer<'_> {
                 });
             }
         }
-        let id = self.ir.snapshot(snapshot);
-        self.state.snapshot = Some((id, Val(self.ir.graph.nodes.len() as u32)));
-        id
+        self.ir.snapshot(snapshot)
     }
 }

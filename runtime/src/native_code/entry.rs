@@ -38,6 +38,10 @@ pub const EXITED: isize = -1;
 /// No native frame may go on. Each one's Lua frame is complete, so each only has to return this.
 pub const UNWOUND: isize = -2;
 
+/// In place of the number of arguments, when a trace calls itself: each parameter has one, and the
+/// frames below may not be complete.
+pub const RECURSIVE: usize = usize::MAX;
+
 /// Calls native code with the state, the frame's base and the number of arguments.
 pub type Trampoline =
     unsafe extern "C" fn(vm: *mut Vm, base: *mut Slot, arguments: usize, code: usize) -> Outcome;

@@ -11,7 +11,7 @@ pub mod transfers;
 
 pub(crate) use assumptions::Watchers;
 pub(crate) use entry::Backend;
-pub use entry::{Compiler, EXITED, Outcome, Trampoline, UNWOUND};
+pub use entry::{Compiler, EXITED, Outcome, RECURSIVE, Trampoline, UNWOUND};
 pub(crate) use registry::Registry;
 pub use registry::{EntryPoint, Needs, TraceId};
 

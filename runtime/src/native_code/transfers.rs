@@ -12,7 +12,7 @@
 )]
 
 use super::entry::stack_pointer;
-use super::{EXITED, Outcome, UNWOUND};
+use super::{EXITED, Outcome, RECURSIVE, UNWOUND};
 use crate::heap::{Gc, Header, OutOfMemory};
 use crate::interpreter::Instr;
 use crate::object::{Intrinsic, Native, Upvalue};
@@ -153,15 +153,22 @@ unsafe fn returned(function: *mut Slot, count: usize) -> Outcome {
 }
 
 /// A function's entry has found a signal, or too little of either stack for `needed` slots from
-/// `base` on. Gives the base, which may have moved.
+/// `base` on. Gives the base, which may have moved. A [`RECURSIVE`] call is left to the interpreter,
+/// which makes it again when the frames below are complete.
 pub unsafe extern "C" fn enter(
     vm: &mut Vm,
     base: *mut Slot,
     arguments: usize,
     needed: usize,
 ) -> Outcome {
+    vm.stack.base = base;
+    if arguments == RECURSIVE {
+        let parameters = vm.running_proto().source.num_params.into();
+        // SAFETY: the slot before the base holds the closure, and has its link.
+        return unsafe { defer_call(vm, base.sub(1), parameters) };
+    }
     let epoch = vm.starting_epoch();
-    (vm.stack.base, vm.stack.top) = (base, base.wrapping_add(arguments));
+    vm.stack.top = base.wrapping_add(arguments);
     vm.stack.pc = vm.running_proto().code.get().wrapping_sub(1);
     if let Err(kind) = vm.poll() {
         return vm.unwind(Err(kind));
@@ -267,7 +274,7 @@ pub unsafe extern "C" fn finish_call(vm: &mut Vm, status: isize, function: *mut 
     }
 }
 
-/// Leaves a tail call, whose closure is in place in `function`, to the interpreter.
+/// Leaves a call, whose closure is in place in `function`, to the interpreter.
 pub unsafe extern "C" fn defer_call(vm: &mut Vm, function: *mut Slot, arguments: usize) -> Outcome {
     vm.stack.top = function.wrapping_add(1 + arguments);
     vm.backend.pending = Ok(Step::Call(function));

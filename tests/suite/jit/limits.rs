@@ -63,6 +63,16 @@ fn an_interrupt() {
 }
 
 #[test]
+fn a_deadline_in_a_recursion() {
+    let body = "local function f(n) if n < 2 then return n end return f(n - 1) + f(n - 2) end
+                f(turns > 100 and 90 or 20)";
+    assert_stops(body, ErrorKind::Timeout, &[Reason::Recursion], |lua| {
+        let deadline = Instant::now() + Duration::from_millis(200);
+        lua.set_deadline(Some(deadline)).unwrap();
+    });
+}
+
+#[test]
 fn a_memory_limit() {
     for body in [
         "local list = {} for i = 1, turns do list = { list } end",
