@@ -3,6 +3,7 @@
 mod job;
 mod learning;
 mod machine;
+mod placement;
 mod worker;
 
 use std::any::Any;
@@ -356,7 +357,7 @@ impl Jit {
             self.worker = Worker::start(vm.signals().clone());
             self.options.background = self.worker.is_some();
         }
-        match &self.worker {
+        match &mut self.worker {
             Some(worker) => {
                 worker.submit(job);
                 self.queued += 1;

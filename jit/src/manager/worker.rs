@@ -9,6 +9,7 @@ use cranelift_codegen::Context;
 use grua_runtime::signal::{Signal, Signals};
 
 use super::job::{Finished, Job};
+use super::placement::Placement;
 
 struct Link {
     jobs: Sender<Job>,
@@ -19,6 +20,7 @@ struct Link {
 pub struct Worker {
     /// Taken only when the worker is dropped.
     link: Option<Link>,
+    placement: Placement,
     is_cancelled: Arc<AtomicBool>,
     /// The process that has the thread. A child of `fork` does not.
     process: u32,
@@ -64,6 +66,7 @@ impl Worker {
                 finished,
                 thread,
             }),
+            placement: Placement::default(),
             is_cancelled,
             process: std::process::id(),
         })
@@ -73,8 +76,9 @@ impl Worker {
         self.process != std::process::id()
     }
 
-    pub fn submit(&self, job: Job) {
+    pub fn submit(&mut self, job: Job) {
         if let Some(link) = &self.link {
+            self.placement.keep_away(&link.thread);
             _ = link.jobs.send(job);
         }
     }
