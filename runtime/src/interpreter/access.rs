@@ -101,6 +101,9 @@ impl FieldSite {
 /// Then there is nothing to note, and the cache stays as it is.
 #[inline(always)]
 pub(super) fn load_known_field(vm: &Vm, site: &FieldSite, receiver: Value) -> Option<Value> {
+    if site.is_due_for_refill() {
+        return None;
+    }
     let table = receiver.as_table();
     if site.is_megamorphic.get() {
         let start = match table {
@@ -230,6 +233,7 @@ pub(super) fn store_field(
     if let Some(table) = receiver
         .as_table()
         .filter(|&table| !table.has(flag::WATCHED) && !has_store_handler(&vm.heap, table))
+        && !site.is_due_for_refill()
     {
         let case = site
             .cases

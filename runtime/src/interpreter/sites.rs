@@ -61,6 +61,8 @@ pub struct FieldSite {
     /// Whether `class` is also that of strings.
     pub(super) serves_strings: Cell<bool>,
     pub(super) is_megamorphic: Cell<bool>,
+    /// How many accesses have missed the cache, modulo 256.
+    pub(super) misses: Cell<u8>,
     pub(super) cases: RefCell<Vec<Case>>,
 }
 
@@ -78,6 +80,7 @@ impl FieldSite {
             constant,
             serves_strings: Cell::new(false),
             is_megamorphic: Cell::new(false),
+            misses: Cell::new(0),
             cases: RefCell::default(),
         }
     }
@@ -85,6 +88,14 @@ impl FieldSite {
     /// The slot where the key was last found in the receiver itself.
     pub fn latest_slot(&self) -> Option<usize> {
         self.shape.get().map(|_| self.slot.get())
+    }
+
+    /// Counts a miss, and says whether to fill the cache anew although the case may be known. The
+    /// cached one may have become rare, or its class may have another shape by now.
+    #[inline(always)]
+    pub(super) fn is_due_for_refill(&self) -> bool {
+        self.misses.update(|misses| misses.wrapping_add(1));
+        self.misses.get() == 0
     }
 
     /// The cases seen, unless there were too many.
