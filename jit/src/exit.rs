@@ -232,6 +232,11 @@ unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
     }
 }
 
+/// Picks all of the first few exits, and then one in a prime number, so as not to fall into step.
+fn is_sampled(count: u64) -> bool {
+    count < 32 || count.is_multiple_of(17)
+}
+
 /// Takes the exit with this number.
 ///
 /// # Safety
@@ -259,7 +264,9 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
                 point.found.set(crate::report::type_found(vm, point.cause));
             }
             exits.patience.set(exits.patience.get().saturating_sub(1));
-            if exits.patience.get() == 0 || point.cause.reason == Reason::Entry {
+            // What an entry is refused with has to be noted, but a sample will do.
+            let is_sample = point.cause.reason == Reason::Entry && is_sampled(point.count.get());
+            if exits.patience.get() == 0 || is_sample {
                 Jit::of(vm, |jit, vm| jit.on_failure(vm, exits, point.cause, base));
             }
         }

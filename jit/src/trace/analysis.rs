@@ -28,6 +28,7 @@ pub struct Analysis {
     /// debug library may look at them and they keep their values alive.
     pub live: Vec<RegisterSet>,
     pub captures: Captures,
+    pub assigned_upvalues: RegisterSet,
     /// Properly nested, the outer before the inner.
     pub loops: Vec<LoopRange>,
     /// Whether control may come to an instruction other than from the one or two before it.
@@ -53,6 +54,13 @@ impl Analysis {
         Analysis {
             live: find_live(source, &captures),
             captures,
+            assigned_upvalues: source
+                .code
+                .iter()
+                .filter(|instruction| instruction.op() == OpCode::SetUpval)
+                .fold(RegisterSet::default(), |set, instruction| {
+                    set | RegisterSet::of(instruction.b())
+                }),
             loops,
             is_target,
         }

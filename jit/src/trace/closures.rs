@@ -120,6 +120,7 @@ impl Tracer<'_> {
         if let Some(sample) = sample.filter(|sample| {
             is_inherited
                 && !crate::notes::of(proto).has_varied_upvalues
+                && !self.frame().analysis.assigned_upvalues.contains(index)
                 && (sample.is_function() || sample.tag() == Tag::Table && !variable.is_mutable)
         }) {
             let constant = self.constant(sample);

@@ -239,12 +239,15 @@ impl Vm {
                 outcome.status < 0,
                 "the trace of a loop leaves returning to the interpreter"
             );
-            // A trace that has taken the back edge of an outer loop has kept that from being counted.
             // SAFETY: a trace that exits leaves a Lua frame as the current one.
-            let is_in_outer_loop = outcome.status == EXITED
-                && self.stack.pc < start
-                && outcome.slot == unsafe { called_slot(self.stack.base) };
-            if !is_in_outer_loop {
+            let is_in_same_frame =
+                outcome.status == EXITED && outcome.slot == unsafe { called_slot(self.stack.base) };
+            if is_in_same_frame && self.stack.pc == start {
+                // It may have refused to start, and would do so again at the very next turn.
+                edge.b.set(self.backend.period.div_ceil(16));
+            }
+            // A trace that has taken the back edge of an outer loop has kept that from being counted.
+            if !is_in_same_frame || self.stack.pc >= start {
                 return by_words(&self.backend.pending);
             }
         }
