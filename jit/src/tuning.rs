@@ -47,7 +47,7 @@ pub const FREQUENT_SHARE: u64 = 8;
 pub const MAX_PROMOTIONS: u32 = 3;
 
 /// Beyond this many IR nodes a trace inlines no more, and beyond the second it follows no new path.
-pub const INLINING_NODES: usize = 2000;
+pub const INLINING_NODES: usize = 1400;
 pub const MAX_NODES: usize = 12_000;
 /// The most instructions in a function that is inlined: anywhere, where calls are frequent, and
 /// into itself.

@@ -115,6 +115,8 @@ impl Job {
             &mut exits,
             context,
         )?;
+        // Cranelift's turn is the peak of the thread's memory.
+        drop((graph, causes));
         show("clif", self.dump.clif, &context.func);
         spoil_if_stressed(context);
         context.set_disasm(self.dump.asm);
