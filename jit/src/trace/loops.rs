@@ -1,22 +1,26 @@
-//! Loops: their headers, their back edges, and the two kinds of `for`.
+//! Loops: their headers and their back edges.
 //!
 //! A header is made before the body has been seen, on the best of hopes: that each variable keeps
 //! its type, and that nothing is called. A back edge that belies one leaves a [hint](Hints), and
 //! tracing starts over.
+//!
+//! A variable that starts as an integer and ends up a float would cost each turn a test of its type.
+//! So an innermost loop is traced once more, for floats alone: after the first turn if that settles
+//! it, and otherwise as a second loop that the first goes over to.
 
-use grua_runtime::interpreter::seen;
+use grua_runtime::bytecode::RegisterSet;
 use grua_runtime::value::Tag;
 use rustc_hash::FxHashMap;
 
 use super::analysis::LoopRange;
-use super::merge::{Path, SOMETIMES, USUALLY, open_class};
+use super::merge::{Path, SOMETIMES, open_class};
 use super::state::{Capture, Slot, State};
 use super::values::Value;
 use super::{Ended, Traced, Tracer};
 use crate::cause::Reason;
 use crate::ir::{BlockId, Effects, Induction, Loop, Op, Type, Val, group};
 use crate::notes;
-use crate::tuning::{GENERIC_AFTER, LOOP_WEIGHT};
+use crate::tuning::LOOP_WEIGHT;
 
 pub(super) struct ActiveLoop {
     /// Among the function's loops.
@@ -30,6 +34,10 @@ struct Hint {
     has_calls: bool,
     /// Whether to trace the first turn by itself, since it makes an integer a float.
     is_peeled: bool,
+    /// The registers that may become floats in any turn, and then stay so.
+    settling: RegisterSet,
+    /// Whether one has turned out not to stay so.
+    never_settles: bool,
     /// The type to guard a register for before the loop, or none if its type varies.
     types: FxHashMap<u32, Option<Tag>>,
 }
@@ -51,6 +59,8 @@ struct Header {
     state: State,
     has_calls: bool,
     is_peeled: bool,
+    /// The registers that are floats for good, if this is the second loop.
+    settled: RegisterSet,
     /// The registers that have parameters, and each one's type if it is fixed.
     carried: Vec<(u32, Option<Tag>)>,
 }
@@ -74,13 +84,74 @@ impl Tracer<'_> {
             let back = self.trace_body(index);
             self.merge(back.into_iter().map(|path| (path, Vec::new())).collect())?;
         }
-        self.begin_instruction(range.first);
-        let header = self.begin_loop(index, range)?;
+        let (settling, mut settled) = (self.settling(index), Vec::new());
+        let header = self.begin_loop(index, range, RegisterSet::EMPTY)?;
+        for path in self.trace_body(index) {
+            self.resume(path);
+            let are_floats = self.are_floats(settling);
+            let [floats, others] = self.split(are_floats, SOMETIMES);
+            settled.extend(floats.map(|path| (path, Vec::new())));
+            if let Some(path) = others {
+                self.resume(path);
+                self.close_loop(index, &header);
+            }
+        }
+        self.merge(settled)?;
+        for register in settling.iter() {
+            let bits = self.register(register).bits;
+            let float = self.tagged(Tag::Float, bits);
+            self.set_register(register, float);
+        }
+        let header = self.begin_loop(index, range, settling)?;
         for path in self.trace_body(index) {
             self.resume(path);
             self.close_loop(index, &header);
         }
         Err(Ended)
+    }
+
+    /// The registers that a second loop is to have as floats.
+    fn settling(&mut self, index: usize) -> RegisterSet {
+        let is_pessimistic = self.hints.is_pessimistic;
+        match self.hint(index) {
+            hint if hint.never_settles || is_pessimistic => RegisterSet::EMPTY,
+            hint => hint.settling,
+        }
+    }
+
+    /// The condition that there are some registers, and that all of them hold floats.
+    fn are_floats(&mut self, registers: RegisterSet) -> Val {
+        let mut all = self.ir.truth(!registers.is_empty());
+        for register in registers.iter() {
+            let value = self.register(register);
+            let is_float = self.has_tag(value, Tag::Float);
+            all = self.ir.pure(Op::Both, &[all, is_float]);
+        }
+        all
+    }
+
+    /// Whether some choice within a loop makes this tag that of a float.
+    fn has_float_source(&self, header: BlockId, tag: Val) -> bool {
+        let graph = &self.ir.graph;
+        let (mut pending, mut seen) = (vec![tag], Vec::new());
+        while let Some(tag) = pending.pop() {
+            let (node, block) = (&graph[tag], &graph[graph[tag].block]);
+            if node.op == Op::Word(Tag::Float as i64) {
+                return true;
+            } else if seen.contains(&tag) {
+                continue;
+            }
+            seen.push(tag);
+            if node.op == Op::Select && node.block >= header {
+                pending.extend(&node.args[1..]);
+            } else if let Some(column) = block.params.iter().position(|&param| param == tag)
+                && node.block > header
+            {
+                let arrivals = block.predecessors.iter();
+                pending.extend(arrivals.map(|&from| graph[from].end.operands()[column]));
+            }
+        }
+        false
     }
 
     fn trace_body(&mut self, index: usize) -> Vec<Path> {
@@ -106,7 +177,13 @@ impl Tracer<'_> {
         back
     }
 
-    fn begin_loop(&mut self, index: usize, range: LoopRange) -> Traced<Header> {
+    fn begin_loop(
+        &mut self,
+        index: usize,
+        range: LoopRange,
+        settled: RegisterSet,
+    ) -> Traced<Header> {
+        self.begin_instruction(range.first);
         let (hint, base, analysis) = (
             self.hint(index).clone(),
             self.frame().base,
@@ -164,7 +241,9 @@ impl Tracer<'_> {
         {
             let is_free = hint.types.get(&register) == Some(&None)
                 || self.hints.is_pessimistic && counter.is_none_or(|(a, _)| a != register);
-            let tag = self.known_tag(value).filter(|_| !is_free);
+            let tag = self
+                .known_tag(value)
+                .filter(|_| !is_free || settled.contains(register));
             carried.push((register, tag));
             self.push_words(&mut words, value, tag);
         }
@@ -240,6 +319,7 @@ impl Tracer<'_> {
             state: self.state.clone(),
             has_calls,
             is_peeled: hint.is_peeled,
+            settled,
             carried,
         })
     }
@@ -283,10 +363,15 @@ impl Tracer<'_> {
                     .untyped_loops
                     .contains(&(range.first as u32));
             match (wanted, found) {
+                _ if header.settled.contains(register) && found != wanted => {
+                    self.revise(index, |hint| hint.never_settles = true)
+                }
                 (None, Some(tag)) if may_guard => {
                     self.revise(index, |hint| _ = hint.types.insert(register, Some(tag)))
                 }
-                (Some(Tag::Int), Some(Tag::Float)) if is_innermost && !header.is_peeled => {
+                (Some(Tag::Int) | None, Some(Tag::Float))
+                    if is_innermost && !header.is_peeled && !self.hints.is_pessimistic =>
+                {
                     self.revise(index, |hint| hint.is_peeled = true)
                 }
                 // What was loaded with no type is taken to be a number like the one that the variable had.
@@ -304,6 +389,17 @@ impl Tracer<'_> {
                     self.revise(index, |hint| _ = hint.types.insert(register, None))
                 }
                 _ => {}
+            }
+            let may_settle = is_innermost
+                && !(header.has_calls || hint.never_settles || hint.settling.contains(register));
+            if may_settle
+                && found.is_none()
+                && wanted != Some(Tag::Float)
+                && self.has_float_source(header.block, value.tag)
+            {
+                self.revise(index, |hint| {
+                    hint.settling = hint.settling | RegisterSet::of(register)
+                });
             }
             self.push_words(&mut words, value, wanted);
         }
@@ -326,179 +422,5 @@ impl Tracer<'_> {
         let path = self.suspend();
         self.frame_mut().loops[depth].back.push(path);
         Err(Ended)
-    }
-
-    /// Goes to the body of a `for` loop with these registers set if the condition holds, and
-    /// otherwise past the loop, whose last instruction is `last`.
-    fn turn<T>(
-        &mut self,
-        goes_on: Val,
-        assigned: &[(u32, Value)],
-        last: usize,
-        is_back_edge: bool,
-    ) -> Traced<T> {
-        let target = self.jump_target(last);
-        let [continuing, ending] = self.split(goes_on, USUALLY);
-        if let Some(path) = continuing {
-            self.resume(path);
-            assigned
-                .iter()
-                .for_each(|&(register, value)| self.set_register(register, value));
-            let (Ok(()) | Err(Ended)) = if is_back_edge && target <= last {
-                self.go_back(target, true)
-            } else {
-                self.go_to(target)
-            };
-        }
-        self.resume(ending.ok_or(Ended)?);
-        self.go_to(last + 1)
-    }
-
-    /// `TForLoop`.
-    pub(super) fn iterate<T>(&mut self, is_back_edge: bool) -> Traced<T> {
-        let a = self.instruction().a();
-        let key = self.register(a + 1);
-        let is_nil = self.has_tag(key, Tag::Nil);
-        let goes_on = self.ir.not(is_nil);
-        self.turn(goes_on, &[(a, key)], self.frame().pc, is_back_edge)
-    }
-
-    /// `ForPrep`, and the first `ForLoop`.
-    pub(super) fn prepare_for<T>(&mut self) -> Traced<T> {
-        let (a, last, seen) = (
-            self.instruction().a(),
-            self.jump_target(self.frame().pc),
-            self.instr().seen(),
-        );
-        let source = &self.frame().proto.get().source;
-        let is_regular = last > self.frame().pc
-            && source.code[last].op() == grua_runtime::bytecode::OpCode::ForLoop
-            && source.code[last].a() == a
-            && self.jump_target(last) == self.frame().pc + 1;
-        let [start, limit, step] = [a, a + 1, a + 2].map(|register| self.register(register));
-        let is_float = [start, step]
-            .iter()
-            .any(|&value| self.known_tag(value) == Some(Tag::Float));
-        let is_int = [start, step]
-            .iter()
-            .all(|&value| self.known_tag(value) == Some(Tag::Int));
-        let is_mixed = !is_int
-            && !is_float
-            && seen & seen::FLOAT_LOOP != 0
-            && seen & (seen::UP | seen::DOWN) != 0;
-        if !is_regular {
-            return self.leave(Reason::Untraced);
-        } else if seen == 0 && self.failures() == 0 {
-            return self.leave(Reason::NewPath);
-        } else if seen & seen::OTHER != 0 || is_mixed || self.failures() >= GENERIC_AFTER {
-            self.run_generic(a..a + 3);
-            self.begin_instruction(last);
-            return self.step_for(false);
-        }
-        let values = if is_float || !is_int && seen & seen::FLOAT_LOOP != 0 {
-            let are_ints = [start, step].map(|value| self.has_tag(value, Tag::Int));
-            let both = self.ir.pure(Op::Both, &are_ints);
-            self.guard_not(both, Reason::Type)?;
-            let [start, limit, step] = [
-                self.number_as_float(start)?,
-                self.number_as_float(limit)?,
-                self.number_as_float(step)?,
-            ];
-            [self.ir.pure(Op::FloatSub, &[start, step]), limit, step].map(|float| self.float(float))
-        } else {
-            let (start, step) = (self.guard_int(start)?, self.guard_int(step)?);
-            let limit = self.integer_limit(limit, step, seen & seen::FLOAT_LIMIT != 0)?;
-            [self.ir.pure(Op::Sub, &[start, step]), limit, step].map(|int| self.int(int))
-        };
-        self.snapshot();
-        (a..)
-            .zip(values)
-            .for_each(|(register, value)| self.set_register(register, value));
-        self.frame_mut().pc = last;
-        self.step_for(false)
-    }
-
-    fn integer_limit(&mut self, limit: Value, step: Val, may_be_float: bool) -> Traced<Val> {
-        if self
-            .known_tag(limit)
-            .map_or(!may_be_float, |tag| tag == Tag::Int)
-        {
-            return self.guard_int(limit);
-        }
-        let is_int = self.has_tag(limit, Tag::Int);
-        let [limit] = self.fork(is_int, SOMETIMES, |tracer, is_int| {
-            if is_int {
-                return Ok([limit]);
-            }
-            let float = tracer.guard_float(limit)?;
-            let falls = tracer.ir.with_word(Op::Less, step, 0);
-            let [ceiling, floor] = [true, false].map(|is_up| tracer.round(float, is_up));
-            let whole = tracer.select(falls, ceiling, floor);
-            // A limit beyond the integers is the last of them, if the loop goes that way.
-            let (upper, lower) = (
-                tracer.ir.float(-(i64::MIN as f64)),
-                tracer.ir.float(i64::MIN as f64),
-            );
-            let (is_not_above, is_not_below) = (
-                tracer.ir.pure(Op::FloatLess, &[whole, upper]),
-                tracer.ir.pure(Op::FloatLessEqual, &[lower, whole]),
-            );
-            let [above, below] = [is_not_above, is_not_below]
-                .map(|condition| tracer.ir.pure(Op::FromCondition, &[condition]));
-            let is_regular = tracer.select(falls, above, below);
-            let is_regular = tracer.is_set(is_regular);
-            tracer.guard(is_regular, Reason::Range)?;
-            let int = tracer.ir.pure(Op::ToWord, &[whole]);
-            Ok([tracer.int(int)])
-        })?;
-        Ok(limit.bits)
-    }
-
-    /// `ForLoop`.
-    pub(super) fn step_for<T>(&mut self, is_back_edge: bool) -> Traced<T> {
-        let (a, last) = (self.instruction().a(), self.frame().pc);
-        let [index, limit, step] = [a, a + 1, a + 2].map(|register| self.register(register));
-        let prepared = self
-            .jump_target(last)
-            .checked_sub(1)
-            .map_or(0, |pc| self.frame().proto.instr(pc).seen());
-        let is_int = self.has_tag(index, Tag::Int);
-        let [next, goes_on] = self.fork(is_int, SOMETIMES, |tracer, is_int| {
-            let (next, within) = if is_int {
-                let next = tracer.ir.pure(Op::Add, &[index.bits, step.bits]);
-                let rises = tracer.ir.pure(Op::Less, &[Val::default(), step.bits]);
-                if prepared & (seen::UP | seen::DOWN) == seen::UP
-                    && tracer.failures() == 0
-                    && tracer.ir.known_truth(rises).is_none()
-                {
-                    tracer.guard(rises, Reason::Range)?;
-                }
-                let (low, high) = (
-                    tracer.select(rises, next, limit.bits),
-                    tracer.select(rises, limit.bits, next),
-                );
-                let is_past = tracer.ir.pure(Op::Less, &[high, low]);
-                (tracer.int(next), tracer.ir.not(is_past))
-            } else {
-                let [index, limit, step] =
-                    [index, limit, step].map(|value| tracer.ir.pure(Op::AsFloat, &[value.bits]));
-                let (next, zero) = (
-                    tracer.ir.pure(Op::FloatAdd, &[index, step]),
-                    tracer.ir.float(0.0),
-                );
-                let rises = tracer.ir.pure(Op::FloatLess, &[zero, step]);
-                let (low, high) = (
-                    tracer.select(rises, next, limit),
-                    tracer.select(rises, limit, next),
-                );
-                (
-                    tracer.float(next),
-                    tracer.ir.pure(Op::FloatLessEqual, &[low, high]),
-                )
-            };
-            Ok([next, tracer.boolean(within)])
-        })?;
-        let goes_on = self.is_set(goes_on.bits);
-        self.turn(goes_on, &[(a, next), (a + 3, next)], last, is_back_edge)
     }
 }

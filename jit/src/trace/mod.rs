@@ -21,6 +21,7 @@ mod control;
 mod entry;
 mod exact_floats;
 mod fields;
+mod for_loops;
 mod guards;
 mod hashing;
 mod inlining;

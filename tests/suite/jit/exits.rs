@@ -87,36 +87,3 @@ fn an_index_out_of_bounds() {
     let items = ["1", "5000"];
     assert_leaves_once(Reason::Bounds, items, "(items[item] or 50)", "1049");
 }
-
-/// The operations of the last trace of a function.
-fn operations_of_function(source: &str) -> Vec<String> {
-    let traces = State::new().run(source).traces();
-    let ir = &traces.iter().rfind(|trace| !trace.is_loop).unwrap().ir;
-    let operation = |line: &str| {
-        let text = line.split_once(" = ").map_or(line, |parts| parts.1);
-        text.split_whitespace().next().map(String::from)
-    };
-    ir.lines().filter_map(operation).collect()
-}
-
-#[test]
-fn only_a_function_that_calls_nothing_else_leaves_its_frames_unwritten() {
-    for (leaf, made, absent) in [
-        ("1", "Recurse", "Call"),
-        ("#('x'):rep(2)", "Call", "Recurse"),
-    ] {
-        let operations = operations_of_function(&format!(
-            "local function f(n) if n < 2 then return {leaf} end return f(n - 1) + f(n - 2) end f(20)"
-        ));
-        assert!(operations.contains(&made.into()), "{leaf}");
-        assert!(!operations.contains(&absent.into()), "{leaf}");
-    }
-}
-
-#[test]
-fn a_tail_call_of_the_same_function_is_a_jump() {
-    let operations = operations_of_function(
-        "local function f(n) if n > 0 then return f(n - 1) end end f(100000)",
-    );
-    assert!(operations.contains(&"Restart".into()));
-}

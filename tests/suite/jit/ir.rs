@@ -226,3 +226,55 @@ fn a_temporary_table_is_sunk() {
         "#]],
     );
 }
+
+/// The operations of the last trace of a function.
+fn operations_of_function(source: &str) -> Vec<String> {
+    let traces = State::new().run(source).traces();
+    let ir = &traces.iter().rfind(|trace| !trace.is_loop).unwrap().ir;
+    let operation = |line: &str| {
+        let text = line.split_once(" = ").map_or(line, |parts| parts.1);
+        text.split_whitespace().next().map(String::from)
+    };
+    ir.lines().filter_map(operation).collect()
+}
+
+#[test]
+fn only_a_function_that_calls_nothing_else_leaves_its_frames_unwritten() {
+    for (leaf, made, absent) in [
+        ("1", "Recurse", "Call"),
+        ("#('x'):rep(2)", "Call", "Recurse"),
+    ] {
+        let operations = operations_of_function(&format!(
+            "local function f(n) if n < 2 then return {leaf} end return f(n - 1) + f(n - 2) end f(20)"
+        ));
+        assert!(operations.contains(&made.into()), "{leaf}");
+        assert!(!operations.contains(&absent.into()), "{leaf}");
+    }
+}
+
+#[test]
+fn a_tail_call_of_the_same_function_is_a_jump() {
+    let operations = operations_of_function(
+        "local function f(n) if n > 0 then return f(n - 1) end end f(100000)",
+    );
+    assert!(operations.contains(&"Restart".into()));
+}
+
+#[test]
+fn a_sum_that_becomes_a_float_gets_a_loop_that_tests_no_type() {
+    let source = "for _ = 1, 2000 do
+                    local sum = 0
+                    for i = 1, 9 do if i > 3 then sum = sum + 0.5 end end
+                    assert(sum == 3)
+                  end";
+    let traces = State::new().run(source).traces();
+    let irs = traces.iter().map(|trace| &trace.ir);
+    let ir = irs.max_by_key(|ir| ir.len()).unwrap();
+    // Those within the outer one.
+    let loops: Vec<_> = ir.split(" loop:").skip(2).collect();
+    assert_eq!(loops.len(), 2, "{ir}");
+    assert!(
+        loops[0].contains("ToFloat") && !loops[1].contains("ToFloat"),
+        "{ir}"
+    );
+}
