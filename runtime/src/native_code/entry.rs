@@ -35,7 +35,7 @@ pub struct Outcome {
 
 /// The interpreter has to finish the call. A native caller may wait for that, and then go on.
 pub const EXITED: isize = -1;
-/// No native frame may go on. Each one's Lua frame is complete, so each only has to return this.
+/// No native frame may go on. Each one completes its Lua frame, if need be, and returns this.
 pub const UNWOUND: isize = -2;
 
 /// In place of the number of arguments, when a trace calls itself: each parameter has one, and the
