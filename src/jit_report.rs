@@ -21,7 +21,7 @@ impl fmt::Display for Location {
     }
 }
 
-/// A loop or a function that ran often enough to be compiled.
+/// A loop, a function or a part of a coroutine that ran often enough to be compiled.
 ///
 /// The texts in it are for people, and their wording may change. Names come from scripts, and may
 /// hold any character.
@@ -30,8 +30,10 @@ impl fmt::Display for Location {
 pub struct HotSpot {
     /// Where it starts.
     pub location: Location,
-    /// Otherwise it is a function.
+    /// Whether it is a loop. What is neither that nor a resumption is a function.
     pub is_loop: bool,
+    /// Whether it is the code that follows a call, for a coroutine that has yielded within that call.
+    pub is_resumption: bool,
     /// The size of its latest machine code, or why it has had none.
     pub code_bytes: Result<usize, String>,
     /// How often it was compiled. That is done again when an assumption keeps failing.
@@ -98,8 +100,15 @@ mod traces {
 
     pub(super) fn hot_spots(vm: &mut Vm) -> Vec<HotSpot> {
         let mut traces = report::traces(vm);
-        traces.sort_by_key(|trace| (trace.location.clone(), trace.is_loop));
-        let spots = traces.chunk_by(|a, b| a.location == b.location && a.is_loop == b.is_loop);
+        let key = |trace: &TraceReport| {
+            (
+                trace.location.clone(),
+                trace.is_resumption(),
+                trace.is_loop(),
+            )
+        };
+        traces.sort_by_key(key);
+        let spots = traces.chunk_by(|a, b| key(a) == key(b));
         spots.map(hot_spot).collect()
     }
 
@@ -116,7 +125,8 @@ mod traces {
             .map(|(at, what)| (locate(at), what.clone()));
         HotSpot {
             location: locate(&latest.location),
-            is_loop: latest.is_loop,
+            is_loop: latest.is_loop(),
+            is_resumption: latest.is_resumption(),
             code_bytes: latest.code_bytes.clone().unwrap_or_else(unfinished),
             compilations: traces.len() as u32,
             compile_time: traces.iter().map(|trace| trace.compile_time).sum(),

@@ -157,7 +157,7 @@ pub fn as_c_function(vm: &mut Vm, native: Gc<Native>) -> CFunction {
     };
     let stand_in = STAND_INS.as_flattened()[number];
     // Pushing the stand-in is to give the function back. Out of memory, it gives an equivalent.
-    if (wanted.upvalues == 0 || native.intrinsic != Intrinsic::None)
+    if (wanted.upvalues == 0 || native.intrinsic.hides_upvalues())
         && let Ok(known) = plain_functions(vm)
     {
         _ = vm.raw_set(known, Value::pointer(stand_in as *mut _), native.into());

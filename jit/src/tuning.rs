@@ -68,8 +68,8 @@ pub const COLD_BRANCH: f32 = 0.01;
 pub const LOOP_WEIGHT: f32 = 8.0;
 /// How often tracing may start over with what it has learnt about loops.
 pub const MAX_ATTEMPTS: usize = 8;
-/// A trace that traces fewer instructions than this on its way to a yield, and never goes round a
-/// loop, costs more to enter and leave than it saves.
+/// The trace of a loop that yields within this many instructions, and never goes round,
+/// costs more to enter and leave than it saves.
 pub const SHORT_OF_YIELD: usize = 40;
 /// How many facts about memory the optimiser keeps at a time.
 pub const MAX_FACTS: usize = 120;

@@ -59,6 +59,9 @@ const STACK_AND_UPVALUES: u32 = STACK | UPVALUES;
 routines! {
     CallValue = transfers::call: state, [W, W], ALL;
     CallNative = transfers::call_native: state, [W, W], ALL;
+    Resume = transfers::resume: state, [W, W], ALL;
+    ResumeWrapped = transfers::resume_wrapped: state, [W, W], ALL;
+    Yield = transfers::yield_arguments: state, [], STACK;
     RunInstruction = transfers::run_instruction: state, [W, W], ALL;
     EnterVararg = transfers::enter_vararg, [W], STACK;
     MoveToCalledSlot = transfers::move_to_called_slot, [W, W], STACK;

@@ -80,7 +80,7 @@ impl Compiler for Jit {
         let registers = if entry == EntryPoint::Function {
             vm.frame_slots()
         } else {
-            // SAFETY: at a loop, the current frame is that function's, with all its registers.
+            // SAFETY: the current frame is that function's, with all its registers.
             unsafe { registers_at(vm.frame_slots().as_ptr(), proto) }
         };
         // SAFETY: nothing here moves the stack.
@@ -319,7 +319,10 @@ impl Jit {
             }
             return;
         };
-        if trace.is_futile() && self.options.mode != Mode::Eager {
+        if matches!(entry, EntryPoint::Loop(_))
+            && trace.is_futile()
+            && self.options.mode != Mode::Eager
+        {
             state.generation += 4;
             return vm.heap.remove_trace(id);
         }

@@ -22,7 +22,14 @@ pub fn run(graph: &mut Graph) {
         let always_calls = nodes.iter().map(|&value| &graph[value]).any(|node| {
             matches!(
                 node.op,
-                Op::Call | Op::Recurse(_) | Op::Routine(Routine::CallValue | Routine::CallNative)
+                Op::Call
+                    | Op::Recurse(_)
+                    | Op::Routine(
+                        Routine::CallValue
+                            | Routine::CallNative
+                            | Routine::Resume
+                            | Routine::ResumeWrapped
+                    )
             ) && graph.is_on_every_turn(header, node.block)
         });
         let is_brief = |&value: &Val| match graph[value].op {

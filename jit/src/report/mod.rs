@@ -32,7 +32,7 @@ pub struct Location {
 #[derive(Clone, Debug)]
 pub struct TraceReport {
     pub location: Location,
-    pub is_loop: bool,
+    pub entry: EntryPoint,
     /// The variables whose types are checked on entry, and those types.
     pub types: Vec<(String, Tag)>,
     pub inlined: Vec<Location>,
@@ -51,10 +51,18 @@ pub struct TraceReport {
 }
 
 impl TraceReport {
+    pub fn is_loop(&self) -> bool {
+        matches!(self.entry, EntryPoint::Loop(_))
+    }
+
+    pub fn is_resumption(&self) -> bool {
+        matches!(self.entry, EntryPoint::Resumption(_))
+    }
+
     fn new(proto: Gc<Proto>, entry: EntryPoint, compile_time: Duration) -> Self {
         TraceReport {
             location: locate_entry(proto, entry),
-            is_loop: entry != EntryPoint::Function,
+            entry,
             types: Vec::new(),
             inlined: Vec::new(),
             generic: Vec::new(),
@@ -80,8 +88,10 @@ fn locate(source: &Prototype, pc: Option<u32>) -> Location {
 
 /// A loop is at the line of its first instruction, or of the `for` before that.
 fn locate_entry(proto: Gc<Proto>, entry: EntryPoint) -> Location {
-    let EntryPoint::Loop(pc) = entry else {
-        return locate(&proto.source, None);
+    let pc = match entry {
+        EntryPoint::Function => return locate(&proto.source, None),
+        EntryPoint::Resumption(pc) => return locate(&proto.source, Some(pc)),
+        EntryPoint::Loop(pc) => pc,
     };
     let analysis = crate::notes::analysis(proto);
     let range = analysis
@@ -96,14 +106,12 @@ fn locate_entry(proto: Gc<Proto>, entry: EntryPoint) -> Location {
 
 pub(crate) fn name_of(proto: Gc<Proto>, entry: EntryPoint) -> String {
     let Location { source, line } = locate_entry(proto, entry);
-    format!(
-        "{} {source}:{line}",
-        if entry == EntryPoint::Function {
-            "function"
-        } else {
-            "loop"
-        }
-    )
+    let kind = match entry {
+        EntryPoint::Function => "function",
+        EntryPoint::Loop(_) => "loop",
+        EntryPoint::Resumption(_) => "resumption",
+    };
+    format!("{kind} {source}:{line}")
 }
 
 #[derive(Clone, Default)]
@@ -125,10 +133,9 @@ impl Recorder {
     ) {
         // SAFETY: the trace has just been made.
         let source = |place: Place| unsafe { place.proto() }.source.clone();
-        let pc = if let EntryPoint::Loop(pc) = entry {
-            pc as usize
-        } else {
-            0
+        let pc = match entry {
+            EntryPoint::Function => 0,
+            EntryPoint::Loop(pc) | EntryPoint::Resumption(pc) => pc as usize,
         };
         let named = |&(register, tag): &(u32, Tag)| {
             Some((

@@ -2,7 +2,6 @@
 
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::{Target, seen};
-use grua_runtime::native_code::UNWOUND;
 use grua_runtime::native_code::layout::PROTO_ENTRY;
 use grua_runtime::object::{Event, Intrinsic, Proto};
 use grua_runtime::value::{Tag, View};
@@ -33,8 +32,8 @@ pub(super) struct Call {
 enum Way {
     /// Straight to native code at this address, or as `Any` if that is zero.
     Code(Val),
-    /// To a function of the host that needs no driver.
-    Native,
+    /// By this routine, to a function of the host that needs no driver.
+    Native(Routine),
     Any,
 }
 
@@ -286,26 +285,18 @@ impl Tracer<'_> {
                     }
                 });
             }
-            // A yield unwinds all native frames, and the interpreter takes over when it is resumed.
-            Target::Native(Intrinsic::Yield) => {
-                self.trace.yields = true;
-                self.call_out(
-                    Call {
-                        wanted: Some(0),
-                        ..call
-                    },
-                    Way::Native,
-                );
-                let unwound = self.ir.word(UNWOUND as i64);
-                self.ir.finish(Terminator::Return([unwound; 2]));
-                return Err(Ended);
-            }
+            Target::Native(Intrinsic::Yield) => return self.yield_arguments(call),
             Target::Native(intrinsic) => match self.intrinsic(call, intrinsic)? {
                 Some(count) => count,
-                None if matches!(intrinsic, Intrinsic::PCall | Intrinsic::XPCall) => {
-                    self.call_out(call, Way::Any)
-                }
-                None => self.call_out(call, Way::Native),
+                None => self.call_out(
+                    call,
+                    match intrinsic {
+                        Intrinsic::PCall | Intrinsic::XPCall => Way::Any,
+                        Intrinsic::Resume => Way::Native(Routine::Resume),
+                        Intrinsic::ResumeWrapped => Way::Native(Routine::ResumeWrapped),
+                        _ => Way::Native(Routine::CallNative),
+                    },
+                ),
             },
         };
         self.finish_native_call(call, count)
@@ -437,27 +428,32 @@ impl Tracer<'_> {
         Err(Ended)
     }
 
-    /// Makes a real call.
-    fn call_out(&mut self, call: Call, way: Way) -> Count {
+    /// Completes the frames for a real call. Gives the callee's slot and the number of arguments.
+    pub(super) fn prepare_call(&mut self, call: Call) -> [Val; 2] {
         if let Count::Fixed(count) = call.arguments {
             self.forget_from(call.function + 1 + count);
         }
         self.set_link(call.function, call.link);
         self.flush();
-        let (function, arguments) = (
+        [
             self.address_of(call.function),
             self.count_value(call.arguments),
-        );
+        ]
+    }
+
+    /// Makes a real call.
+    fn call_out(&mut self, call: Call, way: Way) -> Count {
+        let [function, arguments] = self.prepare_call(call);
         let count = match way {
             Way::Code(entry) => {
                 let base = self.address_of(call.function + 1);
                 self.ir
                     .effect(Op::Call, Type::Word, &[base, arguments, entry])
             }
-            Way::Native if !self.vm.is_sampled() => {
-                self.routine(Routine::CallNative, &[function, arguments])
+            Way::Native(routine) if !self.vm.is_sampled() => {
+                self.routine(routine, &[function, arguments])
             }
-            Way::Native | Way::Any => self.routine(Routine::CallValue, &[function, arguments]),
+            Way::Native(_) | Way::Any => self.routine(Routine::CallValue, &[function, arguments]),
         };
         self.rebase(count, call.function);
         self.take_results(call, count)

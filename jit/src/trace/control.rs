@@ -69,7 +69,7 @@ impl Tracer<'_> {
 
     /// Whether this is the frame that a loop's trace was entered in, which it never leaves.
     pub(super) fn is_in_loop_root(&self) -> bool {
-        self.frames.len() == 1 && self.entry != EntryPoint::Function
+        self.frames.len() == 1 && matches!(self.entry, EntryPoint::Loop(_))
     }
 
     /// Ends the path by having it wait at a later instruction.

@@ -63,6 +63,7 @@ impl Tracer<'_> {
         let (Ok(()) | Err(Ended)) = match self.entry {
             EntryPoint::Function => self.enter_function(&seen, registers),
             EntryPoint::Loop(pc) => self.enter_loop(pc as usize, &seen, registers),
+            EntryPoint::Resumption(pc) => self.enter_resumption(pc as usize, &seen),
         };
         self.trace_until(usize::MAX);
     }
@@ -97,16 +98,10 @@ impl Tracer<'_> {
         self.trace_from_here()
     }
 
-    fn enter_loop(&mut self, pc: usize, seen: &Entry, registers: &[StackSlot]) -> Traced {
-        let analysis = self.frame().analysis.clone();
-        let index = analysis
-            .loops
-            .iter()
-            .position(|range| range.first == pc)
-            .expect("the entry is the start of a loop");
-        let range = analysis.loops[index];
+    /// Takes over a frame that is at `pc`, if the stack has room for the trace.
+    pub(super) fn enter_running_frame(&mut self, pc: usize) -> Traced {
         self.begin_instruction(pc);
-        for register in analysis.captures.open_before(pc).iter() {
+        for register in self.frame().analysis.captures.open_before(pc).iter() {
             self.slot(1 + register as usize).capture = Capture::Open(self.open_class_of(register));
         }
         let (limit, bytes) = (
@@ -118,7 +113,18 @@ impl Tracer<'_> {
             self.ir.pure(Op::Add, &[self.state.base, bytes]),
         );
         let overflows = self.ir.pure(Op::Below, &[limit, end]);
-        self.guard_not(overflows, Reason::Memory)?;
+        self.guard_not(overflows, Reason::Memory).map(drop)
+    }
+
+    fn enter_loop(&mut self, pc: usize, seen: &Entry, registers: &[StackSlot]) -> Traced {
+        let analysis = self.frame().analysis.clone();
+        let index = analysis
+            .loops
+            .iter()
+            .position(|range| range.first == pc)
+            .expect("the entry is the start of a loop");
+        let range = analysis.loops[index];
+        self.enter_running_frame(pc)?;
         let used = analysis.live[pc] & (range.reads | range.writes);
         self.guard_entry(seen, used)?;
 
@@ -157,7 +163,7 @@ impl Tracer<'_> {
     }
 
     /// Guards the closure if it is the only one, and the types of the registers that have had only one.
-    fn guard_entry(&mut self, seen: &Entry, registers: RegisterSet) -> Traced {
+    pub(super) fn guard_entry(&mut self, seen: &Entry, registers: RegisterSet) -> Traced {
         if let Some(closure) = self
             .frame()
             .proto

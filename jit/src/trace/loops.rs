@@ -110,6 +110,26 @@ impl Tracer<'_> {
         Err(Ended)
     }
 
+    /// Traces from `pc`, which is in the midst of these loops, the outermost first.
+    pub(super) fn finish_loops(&mut self, around: &[usize], pc: usize) -> Traced {
+        let active = around.iter().map(|&index| ActiveLoop {
+            index,
+            back: Vec::new(),
+        });
+        self.frame_mut().loops.extend(active);
+        let (Ok(()) | Err(Ended)) = self.go_to(pc);
+        for &index in around.iter().rev() {
+            let range = self.frame().analysis.loops[index];
+            self.trace_until(range.last);
+            let back = self.frame_mut().loops.pop().expect("it was pushed").back;
+            self.frame_mut().pc = range.first;
+            let (Ok(()) | Err(Ended)) = self
+                .merge(back.into_iter().map(|path| (path, Vec::new())).collect())
+                .and_then(|_| self.trace_loop(index));
+        }
+        Err(Ended)
+    }
+
     /// The registers that a second loop is to have as floats.
     fn settling(&mut self, index: usize) -> RegisterSet {
         let is_pessimistic = self.hints.is_pessimistic;

@@ -18,6 +18,7 @@ mod common_slots;
 mod comparison;
 mod constructors;
 mod control;
+mod coroutines;
 mod entry;
 mod exact_floats;
 mod fields;

@@ -175,6 +175,7 @@ impl Vm {
         Ok(Step::Deliver(outcome.slot))
     }
 
+    #[inline(always)]
     pub(super) fn running_proto(&self) -> Gc<Proto> {
         self.callee()
             .as_closure()
@@ -182,7 +183,7 @@ impl Vm {
             .proto
     }
 
-    fn report_heat(&mut self, entry: EntryPoint) {
+    pub(super) fn report_heat(&mut self, entry: EntryPoint) {
         if !self.is_hooked() {
             let proto = self.running_proto();
             self.with_compiler(|compiler, vm| compiler.on_hot(vm, proto, entry));
@@ -215,18 +216,10 @@ impl Vm {
         self.stack.pc = target;
         let proto = self.running_proto();
         loop {
-            let pc = proto.index_of(self.stack.pc) as u32;
-            let find = || {
-                proto
-                    .loop_entries
-                    .borrow()
-                    .iter()
-                    .find(|entry| entry.0 == pc)
-                    .map(|entry| entry.1)
-            };
-            let code = find().or_else(|| {
-                self.report_heat(EntryPoint::Loop(pc));
-                find()
+            let entry = EntryPoint::Loop(proto.index_of(self.stack.pc) as u32);
+            let code = proto.inner_entry(entry).or_else(|| {
+                self.report_heat(entry);
+                proto.inner_entry(entry)
             });
             let Some(code) = code.filter(|_| !self.is_hooked()) else {
                 return Ok(Step::Run);

@@ -6,6 +6,7 @@ mod assumptions;
 mod entry;
 pub mod layout;
 mod registry;
+mod resumption;
 pub mod routines;
 pub mod transfers;
 

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::resumption::Resumptions;
 use crate::heap::{Gc, Header, Heap, OutOfMemory};
 use crate::interpreter::PROLOGUE;
 use crate::object::{Proto, Str};
@@ -17,6 +18,9 @@ pub enum EntryPoint {
     Function,
     /// The start of the loop at this instruction.
     Loop(u32),
+    /// The end of the call at this instruction, during which a coroutine was suspended. The results
+    /// are in place, and their number stands for that of the arguments.
+    Resumption(u32),
 }
 
 /// The objects whose addresses are in a trace's code.
@@ -41,6 +45,7 @@ pub(crate) struct Registry {
     /// Changes whenever native frames on the machine stack may no longer go on.
     pub(crate) epoch: u32,
     traces: FxHashMap<TraceId, Record>,
+    pub(super) resumptions: Resumptions,
     /// Strings that all native code may refer to.
     permanent: Vec<Gc<Header>>,
     next_trace: u32,
@@ -83,10 +88,10 @@ impl Record {
                             .wrapping_sub(if address == 0 { 1 } else { PROLOGUE }),
                     );
             }
-            EntryPoint::Loop(pc) => {
-                let mut entries = proto.loop_entries.borrow_mut();
-                entries.retain(|entry| entry.0 != pc);
-                entries.extend((address != 0).then_some((pc, address)));
+            entry => {
+                let mut entries = proto.inner_entries.borrow_mut();
+                entries.retain(|other| other.0 != entry);
+                entries.extend((address != 0).then_some((entry, address)));
             }
         }
     }
@@ -141,6 +146,7 @@ impl Heap {
         if let Some(record) = self.code.traces.get_mut(&id) {
             record.address = address;
             record.set_address(address);
+            self.code.resumptions = Resumptions::default();
         }
     }
 
@@ -154,6 +160,7 @@ impl Heap {
         {
             record.address = 0;
             record.set_address(0);
+            self.code.resumptions = Resumptions::default();
         }
     }
 

@@ -21,6 +21,7 @@ use crate::stress::Stress;
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Kind, Link, called_slot};
+use crate::vm::quick_resume::Ending;
 use crate::vm::{Activity, Throw, Vm};
 
 impl Vm {
@@ -243,7 +244,14 @@ pub unsafe extern "C" fn call_native(
 #[inline(always)]
 unsafe fn run_native(vm: &mut Vm, function: *mut Slot, native: Gc<Native>, epoch: u32) -> Outcome {
     vm.stack.base = function.wrapping_add(1);
-    let count = match (native.function)(vm) {
+    let result = (native.function)(vm);
+    // SAFETY: the caller's promise.
+    unsafe { end_native(vm, result, epoch) }
+}
+
+#[inline(always)]
+unsafe fn end_native(vm: &mut Vm, result: Result<usize, Throw>, epoch: u32) -> Outcome {
+    let count = match result {
         Ok(count) => count,
         Err(kind) => return vm.unwind(Err(kind)),
     };
@@ -261,6 +269,57 @@ unsafe fn run_native(vm: &mut Vm, function: *mut Slot, native: Gc<Native>, epoch
         move_values(vm.stack.top.sub(count), function, count);
         returned(function, count)
     }
+}
+
+/// As [`call_native`], for `coroutine.resume`.
+pub unsafe extern "C" fn resume(vm: &mut Vm, function: *mut Slot, arguments: usize) -> Outcome {
+    // SAFETY: the caller's promise.
+    unsafe { run_resume::<false>(vm, function, arguments) }
+}
+
+/// As [`call_native`], for what `coroutine.wrap` returns.
+pub unsafe extern "C" fn resume_wrapped(
+    vm: &mut Vm,
+    function: *mut Slot,
+    arguments: usize,
+) -> Outcome {
+    // SAFETY: the caller's promise.
+    unsafe { run_resume::<true>(vm, function, arguments) }
+}
+
+#[inline(always)]
+unsafe fn run_resume<const IS_WRAPPED: bool>(
+    vm: &mut Vm,
+    function: *mut Slot,
+    arguments: usize,
+) -> Outcome {
+    let epoch = vm.starting_epoch();
+    // SAFETY: the caller's promise.
+    unsafe {
+        match vm.call_resume::<IS_WRAPPED>(function, arguments) {
+            Ending::Native(result) => end_native(vm, result, epoch),
+            Ending::Delivered(count) => {
+                let function = vm.stack.base.sub(1);
+                if vm.code_epoch() != epoch {
+                    vm.stack.top = function.add(count);
+                    return vm.unwind(Ok(Step::Deliver(function)));
+                }
+                Outcome {
+                    status: count as isize,
+                    slot: function,
+                }
+            }
+        }
+    }
+}
+
+/// Calls `coroutine.yield`, which is in `function` with its link.
+pub unsafe extern "C" fn yield_arguments(vm: &mut Vm, function: *mut Slot, arguments: usize) {
+    (vm.stack.base, vm.stack.top) = (
+        function.wrapping_add(1),
+        function.wrapping_add(1 + arguments),
+    );
+    vm.backend.pending = Err(vm.yield_values(arguments, None));
 }
 
 /// The callee in `function` has answered `status`, which is negative.

@@ -130,13 +130,23 @@ intrinsics! {
     /// The iterator that `ipairs` returns.
     IPairsStep,
     Next, Pairs, PCall, RawEqual, RawGet, RawLen, RawSet, Select, SetMetatable, ToNumber, ToString,
-    Type, XPCall, Yield,
+    Type, XPCall, Resume,
+    /// What `coroutine.wrap` returns. It has the coroutine as its first upvalue.
+    ResumeWrapped,
+    Yield,
     MathAbs, MathAcos, MathAsin, MathAtan, MathCeil, MathCos, MathCosh, MathDeg, MathExp, MathFloor,
     MathFmod, MathFrexp, MathLdexp, MathLog, MathLog10, MathMax, MathMin, MathModf, MathPow, MathRad,
     MathRandom, MathSin, MathSinh, MathSqrt, MathTan, MathTanh, MathToInteger, MathType, MathUlt,
     StringByte, StringChar, StringLen, StringSub,
     TableInsert, TableRemove, TableUnpack,
     Bit32And, Bit32Not, Bit32Or, Bit32Xor, Bit32LeftShift, Bit32RightShift,
+}
+
+impl Intrinsic {
+    /// Compiled code relies on the upvalues of most intrinsics, of which the reference has none.
+    pub fn hides_upvalues(self) -> bool {
+        !matches!(self, Intrinsic::None | Intrinsic::ResumeWrapped)
+    }
 }
 
 /// A function written in Rust or C. Its upvalues follow.

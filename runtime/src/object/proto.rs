@@ -8,6 +8,7 @@ use super::Closure;
 use crate::bytecode::{Constant, Prototype, RegisterSet};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::interpreter::{Instr, PROLOGUE, Sites, untranslated};
+use crate::native_code::EntryPoint;
 use crate::value::Value;
 
 /// A local variable that closures capture, as the source declares it. Upvalues of different
@@ -63,7 +64,7 @@ pub struct Proto {
     /// The latest closure, which may be used again until the next collection, and that one's number.
     pub(crate) latest_closure: Cell<(Option<Gc<Closure>>, u64)>,
     /// Where native code may be entered other than at the start, and its address.
-    pub(crate) loop_entries: RefCell<Vec<(u32, usize)>>,
+    pub(crate) inner_entries: RefCell<Vec<(EntryPoint, usize)>>,
     /// Whatever the compiler wants to remember about the function.
     pub notes: RefCell<Option<Box<dyn Any>>>,
     pub(crate) charged: Cell<usize>,
@@ -94,6 +95,13 @@ impl Gc<Proto> {
         } else {
             (instr as usize).saturating_sub(self.code.get() as usize) / size_of::<Instr>()
         }
+    }
+
+    /// The address of the native code for an entry point other than the start.
+    #[inline]
+    pub(crate) fn inner_entry(self, entry: EntryPoint) -> Option<usize> {
+        let entries = self.inner_entries.borrow();
+        Some(entries.iter().find(|found| found.0 == entry)?.1)
     }
 
     /// The function's closure, if there has never been another.
@@ -218,7 +226,7 @@ impl Heap {
             sites: Sites::default(),
             first_closure: Cell::new(None),
             latest_closure: Cell::new((None, 0)),
-            loop_entries: RefCell::default(),
+            inner_entries: RefCell::default(),
             notes: RefCell::default(),
             charged: Cell::new(0),
         };

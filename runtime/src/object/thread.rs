@@ -47,6 +47,7 @@ impl Gc<Thread> {
         self.status.get()
     }
 
+    #[inline(always)]
     pub fn hook(self) -> Option<Hook> {
         self.hook.get()
     }

@@ -14,7 +14,7 @@ pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     vm.push_library(&[
         ("create", create, Intrinsic::None),
         ("isyieldable", isyieldable, Intrinsic::None),
-        ("resume", resume, Intrinsic::None),
+        ("resume", resume, Intrinsic::Resume),
         ("running", running, Intrinsic::None),
         ("status", status, Intrinsic::None),
         ("wrap", wrap, Intrinsic::None),
@@ -43,7 +43,12 @@ fn create(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn resume(vm: &mut Vm) -> Result<usize, Throw> {
     let thread = check_thread(vm)?;
-    let (succeeded, count) = match vm.resume(thread, vm.top() - 1)? {
+    let resumed = vm.resume(thread, vm.top() - 1)?;
+    end_resume(vm, resumed)
+}
+
+pub(crate) fn end_resume(vm: &mut Vm, resumed: Resumed) -> Result<usize, Throw> {
+    let (succeeded, count) = match resumed {
         Resumed::Yielded(1) if has_suspended(vm) => {
             let retry = |vm: &mut Vm, _, _| vm.set_top(1).and_then(|()| resume(vm));
             return Err(vm.yield_values(1, Some(Continuation::new(retry, [0; 2]))));
@@ -58,9 +63,12 @@ fn resume(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn wrap(vm: &mut Vm) -> Result<usize, Throw> {
     let thread = new_coroutine(vm)?;
-    let function = vm
-        .heap
-        .new_native(resume_wrapped, Intrinsic::None, &[thread.into()], None)?;
+    let function = vm.heap.new_native(
+        resume_wrapped,
+        Intrinsic::ResumeWrapped,
+        &[thread.into()],
+        None,
+    )?;
     vm.give(function)
 }
 
@@ -69,7 +77,12 @@ fn resume_wrapped(vm: &mut Vm) -> Result<usize, Throw> {
         .upvalue(0)
         .as_thread()
         .ok_or_else(|| vm.error("thread expected"))?;
-    match vm.resume(thread, vm.top())? {
+    let resumed = vm.resume(thread, vm.top())?;
+    end_wrapped(vm, resumed)
+}
+
+pub(crate) fn end_wrapped(vm: &mut Vm, resumed: Resumed) -> Result<usize, Throw> {
+    match resumed {
         Resumed::Yielded(1) if has_suspended(vm) => {
             let retry = |vm: &mut Vm, _, _| vm.set_top(0).and_then(|()| resume_wrapped(vm));
             Err(vm.yield_values(1, Some(Continuation::new(retry, [0; 2]))))
@@ -107,7 +120,7 @@ fn isyieldable(vm: &mut Vm) -> Result<usize, Throw> {
 }
 
 #[inline]
-fn suspension_marker() -> Value {
+pub(crate) fn suspension_marker() -> Value {
     static MARKER: u8 = 0;
     Value::pointer((&raw const MARKER).cast_mut().cast())
 }

@@ -5,7 +5,7 @@ use super::link::{self, Kind, Link};
 use super::{Continuation, MAX_HOST_DEPTH, Resumption, Stack, Throw, Vm};
 use crate::heap::Gc;
 use crate::object::{Thread, ThreadStatus};
-use crate::value::{Slot, Tag, Value};
+use crate::value::Value;
 
 /// What `coroutine.status` answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,28 +23,6 @@ pub enum Resumed {
     Returned(usize),
     /// There is one value, the error's. A native function must throw an `Abort` again.
     Failed(Throw),
-}
-
-/// Copies values to another stack, in little code for the usual one or none.
-///
-/// # Safety
-/// Both stacks have that many slots there, and one in any case.
-#[inline(always)]
-unsafe fn copy_few(from: *const Slot, to: *mut Slot, count: usize) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        (*to).set(if count == 0 {
-            Value::NIL
-        } else {
-            (*from).get()
-        });
-        let mut index = 1;
-        while index < count {
-            std::hint::cold_path();
-            (*to.add(index)).set((*from.add(index)).get());
-            index += 1;
-        }
-    }
 }
 
 impl Vm {
@@ -146,59 +124,13 @@ impl Vm {
         self.current.yielded_from.get().saturating_sub(base)
     }
 
-    /// Resumes `thread` with the top `arguments` values, and replaces them with what comes back.
-    #[inline(always)]
-    pub fn resume(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
-        assert!(arguments <= self.top(), "the arguments are on the stack");
-        let Some((function, link)) = self.plain_yield_of(thread, arguments) else {
-            return self.resume_anyhow(thread, arguments);
-        };
-        let resumer = self.current;
-        self.stack.top = self.stack.top.wrapping_sub(arguments);
-        // SAFETY: the coroutine has room for the arguments, and its caller's registers reach as far
-        // as the results that it wants.
-        unsafe {
-            copy_few(self.stack.top, function, arguments);
-            let (instr, mut filled) = (link.instr(), arguments + 1);
-            while filled < (*instr).c.into() {
-                std::hint::cold_path();
-                (*function.add(filled - 1)).set(Value::NIL);
-                filled += 1;
-            }
-            self.switch_to_other(thread);
-            (self.stack.base, self.stack.top, self.stack.pc) = (
-                link.caller_base(function),
-                function.add(arguments),
-                instr.add(1),
-            );
-        }
-        thread.status.set(ThreadStatus::Ready);
-        let resumed = self.run_coroutine(Some(resumer), Step::Run);
-        self.return_to(resumer, resumed)
-    }
-
-    /// The slot and the link of the call that has suspended `thread`, if all that resuming takes is
-    /// to return from there to a Lua function.
-    #[inline(always)]
-    fn plain_yield_of(&self, thread: Gc<Thread>, arguments: usize) -> Option<(*mut Slot, Link)> {
-        let is_plain = thread.status() == ThreadStatus::Yielded
-            && thread != self.current
-            && thread.hook().is_none()
-            && (1..MAX_HOST_DEPTH - 1).contains(&self.depth)
-            && thread.continuations.borrow().is_empty();
-        // SAFETY: nothing changes the record of a thread that is not current, and a slot precedes every frame.
-        unsafe {
-            let stack = is_plain.then(|| &*thread.stack.as_ptr())?;
-            let (function, link) = (stack.base.sub(1), Link::of(stack.base.sub(1)));
-            ((*function).tag() == Tag::Native
-                && link.is_plain(Kind::Call)
-                && function.wrapping_add(arguments) <= stack.limit)
-                .then_some((function, link))
-        }
-    }
-
+    /// [`Vm::resume`], whatever the state of the thread.
     #[inline(never)]
-    fn resume_anyhow(&mut self, thread: Gc<Thread>, arguments: usize) -> Result<Resumed, Throw> {
+    pub(super) fn resume_anyhow(
+        &mut self,
+        thread: Gc<Thread>,
+        arguments: usize,
+    ) -> Result<Resumed, Throw> {
         let kept = self.top() - arguments;
         let (resumer, source) = (self.current, self.stack.top.wrapping_sub(arguments));
         let status = self.coroutine_status(thread);
@@ -225,8 +157,11 @@ impl Vm {
     }
 
     /// Switches back, and takes along what the coroutine has left on its top.
-    #[inline(always)]
-    fn return_to(&mut self, resumer: Gc<Thread>, resumed: Resumed) -> Result<Resumed, Throw> {
+    pub(super) fn return_to(
+        &mut self,
+        resumer: Gc<Thread>,
+        resumed: Resumed,
+    ) -> Result<Resumed, Throw> {
         let count = match resumed {
             Resumed::Yielded(count) | Resumed::Returned(count) => count,
             Resumed::Failed(_) => 1,
@@ -234,13 +169,11 @@ impl Vm {
         self.stack.top = self.stack.top.wrapping_sub(count);
         let source = self.stack.top;
         self.switch_to_other(resumer);
-        let is_easy = count <= 1 && self.stack.has_room(2);
-        if !is_easy && !self.try_reserve(count + 1) {
+        if !self.try_reserve(count + 1) {
             return self.refuse("too many results to resume");
         }
         // SAFETY: the results are still in the coroutine's stack, which has not changed.
-        unsafe { copy_few(source, self.stack.top, count) };
-        self.stack.top = self.stack.top.wrapping_add(count);
+        (0..count).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
         Ok(resumed)
     }
 
@@ -283,21 +216,41 @@ impl Vm {
                 Step::Call(function)
             }
         };
-        self.run_coroutine(resumer, step)
-    }
-
-    #[inline(always)]
-    fn run_coroutine(&mut self, resumer: Option<Gc<Thread>>, step: Step) -> Resumed {
-        let thread = self.current;
         self.depth += 1;
         thread.resumer.set(resumer);
         let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
         let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
-        let body = thread.body.get() as usize;
-        let outcome = self.drive_briefly(body, step);
+        let next = self.first_resumed_step(step);
+        let resumed = self.finish_resuming(next);
+        (self.is_in_hook, self.stack.unyieldable) = (was_in_hook, unyieldable);
+        resumed
+    }
+
+    fn first_resumed_step(&mut self, step: Step) -> Result<Step, Throw> {
+        let Step::Return(count) = step else {
+            return self.first_step(step);
+        };
+        let next = self.return_top(count)?;
+        // SAFETY: a step names a slot of the stack, and the rest is checked.
+        unsafe {
+            match next {
+                Step::Deliver(function)
+                    if Link::of(function).is_plain(Kind::Call) && !self.is_hooked() =>
+                {
+                    self.resume_frames(function, Link::of(function), count)
+                }
+                _ => Ok(next),
+            }
+        }
+    }
+
+    /// Runs the current coroutine from the outcome of its first step until it stops.
+    #[inline]
+    pub(super) fn finish_resuming(&mut self, next: Result<Step, Throw>) -> Resumed {
+        let (thread, body) = (self.current, self.current.body.get() as usize);
+        let outcome = self.drive_after(body, next);
         self.depth -= 1;
-        self.is_in_hook = was_in_hook;
-        self.stack.unyieldable = unyieldable;
+        self.stack.unyieldable = 1;
         thread.resumer.set(None);
         match outcome {
             Ok(()) => {

@@ -53,15 +53,29 @@ impl Vm {
         }
     }
 
-    /// [`Vm::drive`], with the first step inline: that is all it takes to call native code, or to run
-    /// a coroutine on to its next yield.
+    /// [`Vm::drive`], with the first step inline: that is all it takes to call native code.
     #[inline(always)]
     pub(super) fn drive_briefly(&mut self, floor: usize, step: Step) -> Result<(), Throw> {
-        let next = match step {
+        let next = self.first_step(step);
+        self.drive_after(floor, next)
+    }
+
+    #[inline(always)]
+    pub(super) fn first_step(&mut self, step: Step) -> Result<Step, Throw> {
+        match step {
             Step::Call(function) => self.begin_call(function),
             Step::Run => self.interpret(),
             _ => Ok(step),
-        };
+        }
+    }
+
+    /// [`Vm::drive`], after a step that has often done all the work.
+    #[inline(always)]
+    pub(super) fn drive_after(
+        &mut self,
+        floor: usize,
+        next: Result<Step, Throw>,
+    ) -> Result<(), Throw> {
         let step = match next {
             Ok(Step::Deliver(function)) if function == self.stack.at(floor) => return Ok(()),
             Ok(step) => step,
@@ -140,7 +154,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn return_top(&mut self, count: usize) -> Result<Step, Throw> {
+    pub(super) fn return_top(&mut self, count: usize) -> Result<Step, Throw> {
         assert!(
             count <= self.top(),
             "a native function returned more values than it has"
@@ -167,16 +181,8 @@ impl Vm {
         self.stack.base = unsafe { link.caller_base(function) };
         match link.kind() {
             Kind::Call => {
-                // SAFETY: the caller's registers reach as far as the results that it wants.
-                unsafe {
-                    let wanted = usize::from((*link.instr()).c);
-                    for offset in self.stack.offset(self.stack.top)
-                        ..(self.stack.offset(function) + wanted).saturating_sub(1)
-                    {
-                        (*self.stack.at(offset)).set(Value::NIL);
-                    }
-                    self.stack.pc = link.instr().add(1);
-                }
+                // SAFETY: the link is the slot's own.
+                unsafe { self.end_call(function, link) };
                 self.current.hook_last_pc.set(link.instr() as usize);
                 Ok(Step::Run)
             }
@@ -186,6 +192,25 @@ impl Vm {
             Kind::Vararg | Kind::Bottom => {
                 unreachable!("results are delivered to the slot that was called")
             }
+        }
+    }
+
+    /// Puts the caller after its call instruction, with as many results as that wants.
+    ///
+    /// # Safety
+    /// `link` is that of `function`, and of the kind `Call`. The results reach up to the top.
+    #[inline(always)]
+    pub(crate) unsafe fn end_call(&mut self, function: *mut Slot, link: Link) {
+        // SAFETY: the caller's registers reach as far as the results that it wants.
+        unsafe {
+            let instr = &*link.instr();
+            let mut next = self.stack.top;
+            while next.add(1) < function.add(instr.c.into()) {
+                (*next).set(Value::NIL);
+                next = next.add(1);
+                keep_as_written();
+            }
+            (self.stack.base, self.stack.pc) = (function.sub(instr.a.into()), link.instr().add(1));
         }
     }
 

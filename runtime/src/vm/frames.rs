@@ -4,7 +4,7 @@ use super::Vm;
 use super::link::{self, Kind, Link, called_slot};
 use crate::bytecode::chunk_id;
 use crate::heap::Gc;
-use crate::object::{Closure, Intrinsic, Thread};
+use crate::object::{Closure, Thread};
 use crate::value::{Slot, Value, View};
 
 /// An active call. It means something only while that call has not returned.
@@ -196,8 +196,7 @@ impl Vm {
     /// The name and the value of a function's upvalue, counted from 0.
     pub fn function_upvalue<'a>(&self, function: Value, index: usize) -> Option<(&'a [u8], Value)> {
         match function.view() {
-            // Compiled code relies on the upvalues of an intrinsic, of which the reference has none.
-            View::Native(native) if native.intrinsic == Intrinsic::None => {
+            View::Native(native) if !native.intrinsic.hides_upvalues() => {
                 Some((b"", native.upvalues().get(index)?.get()))
             }
             View::Closure(closure) => {

@@ -120,6 +120,24 @@ impl Link {
         Link(unsafe { slot.cast::<u64>().add(1).read() })
     }
 
+    /// As [`Link::of`], without the tag. A read of the whole word would wait for a tag that has just
+    /// been written.
+    ///
+    /// # Safety
+    /// `slot` is a slot of a stack.
+    #[inline(always)]
+    pub(crate) unsafe fn beside_new_tag(slot: *const Slot) -> Link {
+        // SAFETY: a slot is two words.
+        let (flags, low, high) = unsafe {
+            (
+                slot.cast::<u8>().add(9).read_volatile(),
+                slot.cast::<u16>().add(5).read_volatile(),
+                slot.cast::<u32>().add(3).read_volatile(),
+            )
+        };
+        Link(u64::from(flags) << 8 | u64::from(low) << 16 | u64::from(high) << 32)
+    }
+
     /// # Safety
     /// `slot` is a slot of a stack, and its payload suits `tag`.
     #[inline(always)]

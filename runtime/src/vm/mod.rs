@@ -15,6 +15,7 @@ mod load;
 mod native;
 pub(crate) mod operations;
 mod poll;
+pub(crate) mod quick_resume;
 mod sampling;
 pub(crate) mod stack;
 mod throw;

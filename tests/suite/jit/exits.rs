@@ -50,7 +50,7 @@ fn assert_leaves_once(reason: Reason, [usual, odd]: [&str; 2], term: &str, sum: 
         format!("{usual}, ").repeat(100),
     ));
     let traces = state.traces();
-    let of_loop = traces.iter().filter(|trace| trace.is_loop);
+    let of_loop = traces.iter().filter(|trace| trace.is_loop());
     let exits: Vec<_> = of_loop
         .flat_map(|trace| &trace.exits)
         .map(|((location, reason), &count)| (location.line, *reason, count))

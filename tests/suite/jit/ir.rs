@@ -32,7 +32,7 @@ fn renumber(text: &str) -> String {
 fn check(arguments: &str, body: &str, expected: Expect) {
     let source = format!("local function run(...) {body} end run({arguments}) run({arguments})");
     let traces = State::new().run(&source).traces();
-    let ir = &traces.iter().rfind(|trace| trace.is_loop).unwrap().ir;
+    let ir = &traces.iter().rfind(|trace| trace.is_loop()).unwrap().ir;
     let lines: Vec<_> = ir.lines().collect();
     let first = lines.iter().position(|line| line.ends_with(" loop:"));
     let lines = &lines[first.unwrap()..];
@@ -230,7 +230,7 @@ fn a_temporary_table_is_sunk() {
 /// The operations of the last trace of a function.
 fn operations_of_function(source: &str) -> Vec<String> {
     let traces = State::new().run(source).traces();
-    let ir = &traces.iter().rfind(|trace| !trace.is_loop).unwrap().ir;
+    let ir = &traces.iter().rfind(|trace| !trace.is_loop()).unwrap().ir;
     let operation = |line: &str| {
         let text = line.split_once(" = ").map_or(line, |parts| parts.1);
         text.split_whitespace().next().map(String::from)

@@ -38,7 +38,7 @@ impl Tracer<'_> {
             .map(|index| self.read(call.function + index))
             .collect();
         let results = match intrinsic {
-            None | Yield => Option::None,
+            None | Resume | ResumeWrapped | Yield => Option::None,
             PCall | XPCall => return self.protected_call(call, &args, intrinsic == XPCall),
             Numeric => self.host_function(callee, &args)?,
             Assert | GetMetatable | RawEqual | RawGet | RawLen | RawSet | Select | SetMetatable

@@ -13,23 +13,35 @@ pub fn render(spots: &[HotSpot], painter: Painter) -> String {
     if spots.is_empty() {
         return "\nJIT report: nothing was compiled.\n".into();
     }
-    let loops = spots.iter().filter(|spot| spot.is_loop).count();
+    let count = |kind| spots.iter().filter(|spot| kind_of(spot) == kind).count() as u64;
+    let [loops, functions, resumptions] =
+        ["loop", "function", "resumption"].map(|kind| counted(count(kind), kind));
+    let parts = match count("resumption") {
+        0 => format!("{loops} and {functions}"),
+        _ => format!("{loops}, {functions} and {resumptions}"),
+    };
     let title = format!(
-        "JIT report: {} and {}, compiled in {}",
-        counted(loops as u64, "loop"),
-        counted((spots.len() - loops) as u64, "function"),
+        "JIT report: {parts}, compiled in {}",
         duration(spots.iter().map(|spot| spot.compile_time).sum()),
     );
     let mut out = format!("\n{}\n", painter.paint(Bold, title));
     let mut sources = Sources::default();
     for spot in spots {
-        let kind = if spot.is_loop { "loop" } else { "function" };
+        let kind = kind_of(spot);
         let heading = painter.paint(Bold, printable(&format!("{kind} {}", spot.location)));
         let source = sources.line(&spot.location.chunk, spot.location.line, 60);
         out += format!("\n{heading}  {}", painter.paint(Dim, source)).trim_end();
         out += &format!("\n{}", details(spot).render(painter));
     }
     out
+}
+
+fn kind_of(spot: &HotSpot) -> &'static str {
+    match (spot.is_loop, spot.is_resumption) {
+        (true, _) => "loop",
+        (_, true) => "resumption",
+        _ => "function",
+    }
 }
 
 fn details(spot: &HotSpot) -> Columns {

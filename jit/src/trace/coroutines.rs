@@ -1,0 +1,49 @@
+//! Yielding, and going on afterwards.
+//!
+//! A yield ends every native frame of the coroutine. When it resumes, each of its Lua frames in turn
+//! gets a trace that starts at the end of the call that it was in, and runs to the next yield or to
+//! the function's return. Such a trace may start deep within loops. It finishes the turn of each, from
+//! the innermost outwards, and then enters that loop as any other path would.
+
+use grua_runtime::bytecode::{OpCode, RegisterSet};
+use grua_runtime::native_code::UNWOUND;
+
+use super::calls::Call;
+use super::state::Count;
+use super::{Ended, Traced, Tracer};
+use crate::ir::{BlockId, Routine, Terminator};
+use crate::notes::Entry;
+
+impl Tracer<'_> {
+    pub(super) fn yield_arguments<T>(&mut self, call: Call) -> Traced<T> {
+        self.trace.yields = true;
+        let args = self.prepare_call(call);
+        self.routine(Routine::Yield, &args);
+        let unwound = self.ir.word(UNWOUND as i64);
+        self.ir.finish(Terminator::Return([unwound; 2]));
+        Err(Ended)
+    }
+
+    /// Starts after the call at `pc`.
+    pub(super) fn enter_resumption(&mut self, pc: usize, seen: &Entry) -> Traced {
+        let (analysis, call) = (
+            self.frame().analysis.clone(),
+            self.frame().proto.source.code[pc],
+        );
+        if call.op() == OpCode::TailCall || call.op() == OpCode::Call && call.c() == 0 {
+            let count = self.ir.graph[BlockId(0)].params[1];
+            self.state.open = Some((1 + call.a() as usize, Count::Dynamic(count)));
+        }
+        self.enter_running_frame(pc + 1)?;
+        let around: Vec<_> = (0..analysis.loops.len())
+            .filter(|&index| analysis.loops[index].contains(pc))
+            .collect();
+        // Any other register is checked where it is used, which may be never.
+        let counters = around
+            .iter()
+            .filter_map(|&index| analysis.loops[index].counter)
+            .fold(RegisterSet::EMPTY, |set, (a, _)| set | RegisterSet::of(a));
+        self.guard_entry(seen, counters)?;
+        self.finish_loops(&around, pc + 1)
+    }
+}
