@@ -62,7 +62,9 @@ pub const MAX_INLINE_DEPTH: usize = 7;
 pub const MAX_SLOTS: usize = 600;
 /// A path that is less likely than this inlines only tiny functions.
 pub const RARE_PATH: f32 = 0.04;
-/// A branch that is less likely than this is moved out of line.
+/// A branch that is less likely than this is moved out of line, and under the second figure it is
+/// also compiled for size.
+pub const UNLIKELY_BRANCH: f32 = 0.15;
 pub const COLD_BRANCH: f32 = 0.01;
 /// How often a loop is taken to go round.
 pub const LOOP_WEIGHT: f32 = 8.0;

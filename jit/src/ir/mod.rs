@@ -133,6 +133,8 @@ pub struct Block {
     pub dominator: BlockId,
     pub depth: u32,
     pub is_cold: bool,
+    /// How likely the branch that leads here is to do so, if one does.
+    pub probability: Option<f32>,
     /// Set if this is the header of a loop. Its first predecessor is then the only one outside.
     pub heads: Option<Loop>,
 }

@@ -8,6 +8,7 @@ mod exits;
 mod heap;
 mod invariants;
 mod operations;
+mod placement;
 mod target;
 
 pub use target::{Places, Target};
@@ -71,9 +72,9 @@ pub fn lower(
         invariants: invariants::Invariants::new(graph),
         exits,
     };
-    graph
-        .block_ids()
-        .for_each(|block| lowering.declare_block(block));
+    for (block, is_aside) in graph.block_ids().zip(placement::out_of_line(graph)) {
+        lowering.declare_block(block, is_aside);
+    }
     lowering.lower_start();
     graph
         .block_ids()
@@ -126,7 +127,7 @@ fn arguments<const N: usize>(values: [clif::Value; N]) -> [BlockArg; N] {
 }
 
 impl Lowering<'_> {
-    fn declare_block(&mut self, id: BlockId) {
+    fn declare_block(&mut self, id: BlockId, is_out_of_line: bool) {
         let block = self.blocks[id.0 as usize];
         for &param in &self.graph[id].params {
             self.values[param.0 as usize] = Some(
@@ -134,7 +135,7 @@ impl Lowering<'_> {
                     .append_block_param(block, machine_type(self.graph[param].ty)),
             );
         }
-        if self.graph[id].is_cold {
+        if is_out_of_line {
             self.b.set_cold_block(block);
         }
     }
@@ -169,6 +170,7 @@ impl Lowering<'_> {
             &Terminator::Branch(condition, targets) => self.branch(
                 condition,
                 targets.map(|target| self.blocks[target.0 as usize]),
+                self.graph[targets[0]].probability > Some(0.5),
             ),
             &Terminator::Exit(exit) => {
                 let block = self.exit_block(exit);
@@ -309,15 +311,20 @@ impl Lowering<'_> {
         }
     }
 
-    fn branch(&mut self, condition: Val, [then, otherwise]: [clif::Block; 2]) {
+    fn branch(&mut self, condition: Val, [then, otherwise]: [clif::Block; 2], is_likely: bool) {
         let node = self.graph[condition];
         match node.op {
-            Op::Not => self.branch(node.args[0], [otherwise, then]),
+            Op::Not => self.branch(node.args[0], [otherwise, then], !is_likely),
             Op::Both => {
                 let between = self.new_block(false);
-                self.branch(node.args[0], [between, otherwise]);
+                self.branch(node.args[0], [between, otherwise], true);
                 self.b.switch_to_block(between);
-                self.branch(node.args[1], [then, otherwise]);
+                self.branch(node.args[1], [then, otherwise], is_likely);
+            }
+            // The opposite of a test of floats takes two jumps.
+            Op::Equal | Op::Less | Op::Below if is_likely => {
+                let flag = self.flag(condition, false);
+                self.b.ins().brif(flag, otherwise, &[], then, &[]);
             }
             _ => {
                 let flag = self.flag(condition, true);

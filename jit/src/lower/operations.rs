@@ -22,7 +22,7 @@ impl Lowering<'_> {
             Op::Guard(exit) => {
                 let targets = [self.new_block(false), self.exit_block(exit)];
                 self.fail_if_stressed(exit, targets[1]);
-                self.branch(args[0], targets);
+                self.branch(args[0], targets, true);
                 self.b.switch_to_block(targets[0]);
                 None
             }

@@ -7,6 +7,7 @@ use crate::ir::{
     Access, Args, Block, BlockId, Effects, Exit, Graph, Loop, Node, Op, Snapshot, SnapshotId,
     Terminator, Type, Val, group,
 };
+use crate::tuning::COLD_BRANCH;
 
 /// The end of a block that has been put aside, and what is known of memory there.
 #[derive(Clone, Default)]
@@ -409,7 +410,7 @@ impl Builder {
         self.at = cursor;
     }
 
-    fn new_block(&mut self, predecessors: Vec<BlockId>, is_cold: bool) -> BlockId {
+    fn new_block(&mut self, predecessors: Vec<BlockId>, probability: Option<f32>) -> BlockId {
         let graph = &mut self.graph;
         let mut dominator = predecessors[0];
         for &other in &predecessors[1..] {
@@ -417,12 +418,14 @@ impl Builder {
                 dominator = graph[dominator].dominator;
             }
         }
-        let is_cold = is_cold || predecessors.iter().all(|&block| graph[block].is_cold);
+        let is_cold = probability.is_some_and(|share| share < COLD_BRANCH)
+            || predecessors.iter().all(|&block| graph[block].is_cold);
         graph.blocks.push(Block {
             predecessors,
             dominator,
             depth: graph[dominator].depth + 1,
             is_cold,
+            probability,
             ..Block::default()
         });
         BlockId(graph.blocks.len() as u32 - 1)
@@ -433,9 +436,10 @@ impl Builder {
     }
 
     /// Branches on a condition that is not known either way. Gives the path where it holds, and the other.
-    pub fn branch(&mut self, condition: Val, is_cold: [bool; 2]) -> [Cursor; 2] {
+    pub fn branch(&mut self, condition: Val, probability: f32) -> [Cursor; 2] {
         let from = self.suspend();
-        let targets = is_cold.map(|is_cold| self.new_block(vec![from.block], is_cold));
+        let targets = [probability, 1.0 - probability]
+            .map(|share| self.new_block(vec![from.block], Some(share)));
         self.graph[from.block].end = Terminator::Branch(condition, targets);
         [
             (targets[0], true, from.memory.clone()),
@@ -456,7 +460,7 @@ impl Builder {
             self.resume(cursor);
             return values;
         }
-        let block = self.new_block(paths.iter().map(|path| path.0.block).collect(), false);
+        let block = self.new_block(paths.iter().map(|path| path.0.block).collect(), None);
         let memory = Memory::common(paths.iter().map(|path| &path.0.memory));
         self.resume(Cursor { block, memory });
         let first = &paths[0].1;
@@ -495,7 +499,7 @@ impl Builder {
         description: Loop,
     ) -> Vec<Val> {
         let mut from = self.suspend();
-        let header = self.new_block(vec![from.block], false);
+        let header = self.new_block(vec![from.block], None);
         self.graph[from.block].end = Terminator::Jump(header, initial.to_vec());
         self.graph[header].heads = Some(description);
         from.memory.forget(&self.graph, effects);

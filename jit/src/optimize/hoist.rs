@@ -32,6 +32,63 @@ fn is_last_case(graph: &Graph, block: BlockId, condition: Val) -> bool {
     matches!(graph[before].end, Terminator::Branch(case, _) if subject(case).is_some() && subject(case) == subject(condition))
 }
 
+/// The values that a sum or a difference is made of, other than constants.
+fn terms(graph: &Graph, value: Val, depth: u32, found: &mut Vec<Val>) {
+    match graph[value].op {
+        Op::Add | Op::Sub if depth > 0 => {
+            graph[value]
+                .args
+                .iter()
+                .for_each(|&arg| terms(graph, arg, depth - 1, found));
+        }
+        op if op.is_constant() => {}
+        _ => found.push(value),
+    }
+}
+
+/// What the loop has compared with something in order to come to `block`, if it may also not.
+fn compared_terms(graph: &Graph, header: BlockId, mut block: BlockId) -> Vec<Val> {
+    let mut found = Vec::new();
+    while !graph.is_on_every_turn(header, block) {
+        let above = graph[block].dominator;
+        if let (Terminator::Branch(condition, _), Some(_)) =
+            (&graph[above].end, graph[block].probability)
+        {
+            let mut test = &graph[*condition];
+            if test.op == Op::Not {
+                test = &graph[test.args[0]];
+            }
+            if matches!(test.op, Op::Equal | Op::Less) {
+                test.args
+                    .iter()
+                    .for_each(|&arg| terms(graph, arg, 3, &mut found));
+            }
+        }
+        block = above;
+    }
+    found
+}
+
+/// Whether `condition` checks an index that the program has tested, as in `if i > 1 then t[i - 1]`.
+/// Where that test fails, so would the check.
+fn is_tested_index(graph: &Graph, condition: Val, compared: &[Val]) -> bool {
+    let node = &graph[condition];
+    match node.op {
+        _ if compared.is_empty() => false,
+        // The check of an inner loop's whole range has several parts.
+        Op::Both => node
+            .args
+            .iter()
+            .any(|&part| is_tested_index(graph, part, compared)),
+        Op::Below => {
+            let mut found = Vec::new();
+            terms(graph, node.args[0], 3, &mut found);
+            found.iter().any(|term| compared.contains(term))
+        }
+        _ => false,
+    }
+}
+
 fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
     let (description, before) = (
         graph[header].heads.expect("it is a header"),
@@ -47,9 +104,13 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
         }
         let may_guard = description.hoisting == Hoisting::Bold
             || is_certain && description.hoisting == Hoisting::Careful;
-        let mut kept = Vec::new();
+        let (mut kept, compared) = (Vec::new(), compared_terms(graph, header, block));
         for value in std::mem::take(&mut graph[block].nodes) {
             let node = graph[value];
+            if matches!(node.op, Op::Guard(_)) && is_tested_index(graph, node.args[0], &compared) {
+                kept.push(value);
+                continue;
+            }
             let mut moved_exit = |exit: Exit| Exit {
                 snapshot: description.before,
                 cause: hoisted(exit.cause, description.key),

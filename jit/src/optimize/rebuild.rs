@@ -420,7 +420,10 @@ impl Rebuilder<'_> {
                 }
                 for (cursor, target) in self
                     .ir
-                    .branch(condition, targets.map(|target| old[target].is_cold))
+                    .branch(
+                        condition,
+                        old[targets[0]].probability.expect("a branch leads there"),
+                    )
                     .into_iter()
                     .zip(targets)
                 {

@@ -82,6 +82,9 @@ impl Tracer<'_> {
             let result = self.bitwise(op, a, b);
             return Ok(Some(self.int(result)));
         }
+        if !matches!(op, ArithOp::Div | ArithOp::Pow) {
+            self.keep_to_floats(operands, pairs)?;
+        }
         let mut are_ints = self.are_ints(operands);
         if matches!(op, ArithOp::Div | ArithOp::Pow) {
             are_ints = self.ir.truth(false);

@@ -82,6 +82,8 @@ pub(super) struct Array {
     layouts: Layouts,
     pub first: Val,
     proof: Option<Val>,
+    /// The greatest element tag that a guard has left possible, if one has also ruled out `Nil`.
+    most: Option<u8>,
 }
 
 type OnMiss<'a, Tracer> = &'a dyn Fn(&mut Tracer) -> Traced<Value>;
@@ -100,6 +102,13 @@ impl Tracer<'_> {
         if let Some(only) = sole(layouts.all()).filter(|_| may_guard && !may_be_empty) {
             let only = self.ir.word(only);
             proof = Some(self.guard_equal(found, only, layouts.mismatch())?);
+        }
+        if let Some(first) = layouts
+            .first()
+            .filter(|_| may_guard && !may_be_empty && !layouts.has_truths())
+            && self.ir.known_word(found).is_none()
+        {
+            return self.array_in_range(table, found, first, layouts);
         }
         let (element, mut first) = (
             self.ir.with_word(Op::And, found, 0xff),
@@ -120,6 +129,34 @@ impl Tracer<'_> {
             layouts,
             first,
             proof,
+            most: None,
+        })
+    }
+
+    /// Guards at once the first key, and that the array has elements of the kinds that were seen.
+    fn array_in_range(
+        &mut self,
+        table: Object,
+        found: Val,
+        first: i64,
+        layouts: Layouts,
+    ) -> Traced<Array> {
+        let most = if layouts.has_mixed() {
+            MIXED
+        } else {
+            MIXED - 1
+        };
+        let element = self.ir.with_word(Op::Sub, found, layout(0, first));
+        let above_nil = self.ir.with_word(Op::Sub, element, 1);
+        let is_in_range = self.ir.with_word(Op::Below, above_nil, most.into());
+        let proof = self.guard(is_in_range, layouts.mismatch())?;
+        Ok(Array {
+            table,
+            element,
+            layouts,
+            first: self.ir.word(first),
+            proof: Some(proof),
+            most: Some(most),
         })
     }
 
@@ -151,11 +188,16 @@ impl Tracer<'_> {
 
     /// The element at an index that `proof` has shown to be below the length.
     pub(super) fn element(&mut self, array: Array, index: Val, proof: Val) -> Traced<Value> {
+        if array.most == Some(MIXED) {
+            return Ok(self.whole_element(array, index, proof));
+        }
         let may_be_truths = array.layouts.has_truths() || self.failures() > 0;
         let may_have_tags = may_be_truths || array.layouts.has_mixed() || array.layouts.is_empty();
         if !may_have_tags && self.ir.known_word(array.element).is_none() {
-            let is_uniform = self.ir.with_word(Op::Below, array.element, MIXED.into());
-            self.guard(is_uniform, array.layouts.mismatch())?;
+            if array.most.is_none() {
+                let is_uniform = self.ir.with_word(Op::Below, array.element, MIXED.into());
+                self.guard(is_uniform, array.layouts.mismatch())?;
+            }
             let bits = self.payload(array, index, proof);
             return Ok(Value {
                 tag: array.element,
@@ -235,7 +277,10 @@ impl Tracer<'_> {
         let Some(on_miss) = on_miss else {
             let proof = self.guard(is_inside, Reason::Bounds)?;
             let value = self.element(array, index, proof)?;
-            return self.guard_present(value).map(|()| value);
+            if array.most != Some(MIXED - 1) {
+                self.guard_present(value)?;
+            }
+            return Ok(value);
         };
         let [value] = self.fork(is_inside, USUALLY, |tracer, is_inside_here| {
             if !is_inside_here {
@@ -246,25 +291,24 @@ impl Tracer<'_> {
                 tracer.array_of(table, layouts, false)?,
             );
             let value = tracer.element(array, index, proof)?;
-            if tracer.known_tag(value).is_none() {
-                let is_nil = tracer.has_tag(value, Tag::Nil);
-                tracer.fork(is_nil, SOMETIMES, |tracer, is_nil| {
-                    if is_nil {
-                        tracer.guard_no_metamethod(table, Event::Index).map(|()| [])
-                    } else {
-                        Ok([])
-                    }
-                })?;
-            }
+            tracer.guard_raw(table, value)?;
             Ok([value])
         })?;
         Ok(value)
     }
 
     /// `table[key]`, for an integer key that is not in the array.
-    pub(super) fn get_beyond_array(&mut self, table: Object, key: Val) -> Traced<Value> {
+    pub(super) fn get_beyond_array(
+        &mut self,
+        table: Object,
+        key: Val,
+        may_be_hashed: bool,
+    ) -> Traced<Value> {
         let (flags, key) = (self.load(table, FLAGS), self.int(key));
         let is_hashed = self.has_bits(flags, flag::HASHED_INTS.into());
+        if !may_be_hashed && self.failures() == 0 {
+            self.guard_not(is_hashed, Reason::Bounds)?;
+        }
         let [value] = self.fork(is_hashed, SOMETIMES, |tracer, is_hashed_here| {
             let proof = Some(tracer.ir.pin());
             Ok([if is_hashed_here {
@@ -279,12 +323,19 @@ impl Tracer<'_> {
     /// Guards that a raw value is what indexing gives.
     pub(super) fn guard_raw(&mut self, table: Object, value: Value) -> Traced {
         let is_nil = self.has_tag(value, Tag::Nil);
-        self.fork(is_nil, SOMETIMES, |tracer, is_nil| {
-            if is_nil {
-                tracer.guard_no_metamethod(table, Event::Index).map(|()| [])
-            } else {
-                Ok([])
+        if self.ir.known_truth(is_nil) == Some(false) || self.vm.heap.assume_unused(Event::Index) {
+            return Ok(());
+        }
+        let metatable = self.metatable_of(table);
+        let conditions = [is_nil, self.is_set(metatable)];
+        let may_inherit = self.ir.pure(Op::Both, &conditions);
+        self.fork(may_inherit, 1.0 - USUALLY, |tracer, may_inherit| {
+            if may_inherit {
+                let proof = tracer.ir.pin();
+                let lacks = tracer.lacks_event(metatable, Some(proof), Event::Index);
+                tracer.guard(lacks, Reason::Metatable)?;
             }
+            Ok([])
         })
         .map(drop)
     }
@@ -315,7 +366,9 @@ impl Tracer<'_> {
         )?;
         let may_miss = seen & seen::MISS != 0 || self.failures() > 0 || layouts.is_empty();
         let [value] = self.fork(is_int, SOMETIMES, |tracer, is_int| {
-            let on_miss = |tracer: &mut Self| tracer.get_beyond_array(table, key.bits);
+            let on_miss = |tracer: &mut Self| {
+                tracer.get_beyond_array(table, key.bits, seen & seen::HASHED != 0)
+            };
             Ok([if is_int {
                 tracer.get_element(table, key.bits, layouts, may_miss.then_some(&on_miss as _))?
             } else {

@@ -26,6 +26,8 @@ pub(super) struct Call {
     pub wanted: Option<usize>,
     /// Whether the current function returns the results, in which case the path ends.
     pub is_tail: bool,
+    /// Whether the next instruction tests the first result, and the path may end by tracing that.
+    pub is_tested: bool,
 }
 
 /// How a real call is made.
@@ -87,6 +89,7 @@ impl Tracer<'_> {
             link: self.link_constant(Link::call(self.instr())),
             wanted,
             is_tail,
+            is_tested: !is_tail && self.is_result_tested(),
         })
     }
 
@@ -121,6 +124,7 @@ impl Tracer<'_> {
             link,
             wanted: Some(instruction.c() as usize),
             is_tail: false,
+            is_tested: true,
         })
         .map(drop)
     }
@@ -523,11 +527,17 @@ impl Tracer<'_> {
             call.wanted,
         );
         self.frame_mut().proof = proof;
+        let (lane, frequency) = (std::mem::take(&mut self.state.lane), self.state.frequency);
         let (Ok(()) | Err(Ended)) = self.trace_from_here();
         self.trace_until(usize::MAX);
-        let frame = self.frames.pop().expect("it was pushed");
-        let count = self.merge_results(call.function, frame.returned)?;
-        self.state.is_committed = true;
+        let mut frame = self.frames.pop().expect("it was pushed");
+        // A return from within a loop has not been told that it ends the loop.
+        let total: f32 = frame.returned.iter().map(|end| end.0.state.frequency).sum();
+        for (path, _) in frame.returned.iter_mut().filter(|_| total > frequency) {
+            path.state.frequency *= frequency / total;
+        }
+        let count = self.end_inlined_call(call, frame.returned)?;
+        (self.state.is_committed, self.state.lane) = (true, lane);
         Ok(count)
     }
 }

@@ -4,6 +4,7 @@ use grua_runtime::bytecode::OpCode;
 use grua_runtime::interpreter::seen;
 use grua_runtime::native_code::EntryPoint;
 
+use super::lanes::Lane;
 use super::merge::SOMETIMES;
 use super::values::Value;
 use super::{Ended, Traced, Tracer};
@@ -46,8 +47,12 @@ impl Tracer<'_> {
             self.mark_line();
             self.trace.instructions += 1;
             let next = self.trace_instruction()?;
-            if self.frame().analysis.is_target[next] {
+            if self.frame().analysis.is_target[next]
+                || self.state.lane != Lane::Only && !self.stays_in_lane(next)
+            {
                 return self.go_to(next);
+            } else if self.frame().waiting.contains_key(&next) {
+                return self.wait_at(next);
             }
             self.frame_mut().pc = next;
         }
@@ -74,6 +79,7 @@ impl Tracer<'_> {
 
     /// Ends the path by having it wait at a later instruction.
     pub(super) fn go_to<T>(&mut self, target: usize) -> Traced<T> {
+        self.state.lane = Lane::Only;
         let frame = self.frame();
         if self.is_in_loop_root()
             && !frame
@@ -97,22 +103,39 @@ impl Tracer<'_> {
                 self.begin_instruction(target);
                 self.trace_instruction()?;
                 self.begin_instruction(target + 1);
-                self.iterate(false)
+                self.iterate()
             }
             Some(_) => self.leave_at(target, Reason::Untraced),
-            None => {
+            // Its paths are merged after the call, where more is known of what they are needed for.
+            None if self.frames.len() > 1 && self.is_plain_return(target) => {
                 let pc = self.frame().pc;
                 self.begin_instruction(target);
-                let path = self.suspend();
-                self.frame_mut()
-                    .waiting
-                    .entry(target)
-                    .or_default()
-                    .push(path);
+                let outcome = self.return_instruction();
                 self.frame_mut().pc = pc;
-                Err(Ended)
+                outcome
             }
+            None => self.wait_at(target),
         }
+    }
+
+    fn is_plain_return(&self, pc: usize) -> bool {
+        let (frame, instruction) = (self.frame(), self.frame().proto.source.code[pc]);
+        instruction.op() == OpCode::Return
+            && instruction.b() > 1
+            && frame.analysis.captures.open_before(pc).is_empty()
+    }
+
+    fn wait_at<T>(&mut self, target: usize) -> Traced<T> {
+        let pc = self.frame().pc;
+        self.begin_instruction(target);
+        let path = self.suspend();
+        self.frame_mut()
+            .waiting
+            .entry(target)
+            .or_default()
+            .push(path);
+        self.frame_mut().pc = pc;
+        Err(Ended)
     }
 
     /// The instruction that the jump at `pc` goes to.

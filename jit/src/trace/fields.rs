@@ -202,13 +202,14 @@ impl Tracer<'_> {
         object: Value,
         name: Gc<Str>,
     ) -> Traced<Option<Value>> {
-        // To watch a table slows down stores to it, which only pays for these.
+        // To watch a table slows down stores to it, and gives it another shape than its like have.
         let is_worth_watching = |table: &Gc<Table>| {
+            let value = table.get_short(name);
+            let has_functions =
+                || (0..table.shape().count()).any(|slot| table.field(slot).get().is_function());
             table.has(flag::WATCHED)
-                || matches!(
-                    table.get_short(name).tag(),
-                    Tag::Closure | Tag::Native | Tag::Table
-                )
+                || value.is_function()
+                || value.tag() == Tag::Table && has_functions()
         };
         match self
             .known_value(object)

@@ -38,8 +38,12 @@ impl Tracer<'_> {
     }
 
     /// `TForLoop`.
-    pub(super) fn iterate<T>(&mut self, is_back_edge: bool) -> Traced<T> {
-        let a = self.instruction().a();
+    pub(super) fn iterate<T>(&mut self) -> Traced<T> {
+        let (a, frame) = (self.instruction().a(), self.frame());
+        // The first turn is traced before the loop.
+        let is_back_edge = frame.loops.last().is_some_and(|active| {
+            frame.analysis.loops[active.index].first >= self.jump_target(frame.pc)
+        });
         let key = self.register(a + 1);
         let is_nil = self.has_tag(key, Tag::Nil);
         let goes_on = self.ir.not(is_nil);

@@ -66,7 +66,7 @@ impl Tracer<'_> {
             OpCode::Vararg => return self.vararg_instruction().map(|()| pc + 1),
             OpCode::ForPrep => return self.prepare_for(),
             OpCode::ForLoop => return self.step_for(true),
-            OpCode::TForLoop => return self.iterate(true),
+            OpCode::TForLoop => return self.iterate(),
             OpCode::NewTable => Some(self.new_table()?),
             OpCode::SetList => return self.set_list().map(|()| pc + 1),
             OpCode::Closure => return self.new_closure().map(|()| pc + 1),

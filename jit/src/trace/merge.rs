@@ -7,7 +7,6 @@ use super::values::Value;
 use super::{Ended, Traced, Tracer};
 use crate::ir::{Class, Op, Val};
 use crate::optimize::Cursor;
-use crate::tuning::COLD_BRANCH;
 
 /// A path that has been put aside.
 pub(super) struct Path {
@@ -40,9 +39,7 @@ impl Tracer<'_> {
             Some(false) => [None, Some(self.suspend())],
             None => {
                 let shares = [probability, 1.0 - probability];
-                let [then, otherwise] = self
-                    .ir
-                    .branch(condition, shares.map(|share| share < COLD_BRANCH));
+                let [then, otherwise] = self.ir.branch(condition, probability);
                 let state = std::mem::take(&mut self.state);
                 [
                     (then, state.clone(), shares[0]),
@@ -202,6 +199,9 @@ impl Tracer<'_> {
             };
         }
         state.frequency = ends.iter().map(|end| end.0.state.frequency).sum();
+        state.lane = ends
+            .iter()
+            .fold(state.lane, |lane, end| lane.min(end.0.state.lane));
         state.is_committed = ends.iter().any(|end| end.0.state.is_committed);
         state.snapshot = state.snapshot.filter(|&snapshot| {
             ends.iter()

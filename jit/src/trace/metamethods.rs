@@ -215,6 +215,7 @@ impl Tracer<'_> {
                 link,
                 wanted: Some(1),
                 is_tail: false,
+                is_tested: false,
             },
             None,
         )?;

@@ -28,6 +28,7 @@ mod hashing;
 mod inlining;
 mod instructions;
 mod intrinsics;
+mod lanes;
 mod loops;
 mod marks;
 mod merge;
@@ -35,6 +36,7 @@ mod metamethods;
 mod recursion;
 mod returns;
 mod state;
+mod threading;
 mod values;
 
 pub use analysis::Analysis;

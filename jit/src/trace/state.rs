@@ -7,6 +7,7 @@ use grua_runtime::bytecode::RegisterSet;
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG, UPVALUE_CLOSED};
 
 use super::Tracer;
+use super::lanes::Lane;
 use super::values::Value;
 use crate::ir::{Access, Class, Op, Routine, SavedSlot, Snapshot, SnapshotId, Val};
 
@@ -63,6 +64,7 @@ pub(super) struct State {
     pub is_committed: bool,
     /// How often the path is expected to run for each entry of the trace.
     pub frequency: f32,
+    pub lane: Lane,
 }
 
 pub(super) fn offset_of(slot: usize) -> i32 {

@@ -17,11 +17,20 @@ pub(super) fn array_kind(table: Gc<Table>) -> u32 {
 }
 
 #[inline(always)]
-pub(super) fn key_kind(key: Value) -> u32 {
+fn key_kind(key: Value) -> u32 {
     match key.tag() {
         Tag::Int => seen::MISS,
         Tag::Str => seen::STRING_KEY,
         _ => seen::OTHER_KEY,
+    }
+}
+
+/// What to note about a load that the array has no value for.
+#[inline(always)]
+pub(super) fn miss_kind(table: Gc<Table>, key: Value) -> u32 {
+    match key.tag() {
+        Tag::Int if table.has(flag::HASHED_INTS) => seen::MISS | seen::HASHED,
+        _ => key_kind(key),
     }
 }
 
@@ -331,7 +340,7 @@ pub(super) fn load_index(heap: &Heap, instr: &Instr, receiver: Value, key: Value
     if kind.is_some_and(|kind| instr.seen() & kind == 0) && table.settle_array() {
         instr.note(seen::SETTLING);
     }
-    instr.note(kind.map_or(key_kind(key), |_| array_kind(table)));
+    instr.note(kind.map_or(miss_kind(table, key), |_| array_kind(table)));
     let is_final = |metatable| heap.index_handler(metatable).is_nil();
     (!value.is_nil() || table.metatable().is_none_or(is_final)).then_some(value)
 }

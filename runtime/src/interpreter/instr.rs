@@ -52,6 +52,8 @@ pub mod seen {
     pub const FLOAT_KEY: u32 = 1 << 27;
     /// A load found a mixed array that no longer needed its tags. The other bits have it without.
     pub const SETTLING: u32 = 1 << 28;
+    /// A load with an integer key missed the array of a table that has others in its hash part.
+    pub const HASHED: u32 = 1 << 29;
 
     /// `ForPrep`: an integer loop that counts up or down, or that has a float limit; a float loop.
     pub const UP: u32 = 1;

@@ -7,7 +7,7 @@ use super::TraceId;
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::object::table::flag;
 use crate::object::{Closure, Event, Shape, Str, Table, Upvalue, Variable};
-use crate::value::{Tag, Value};
+use crate::value::{Value, View};
 
 #[derive(Clone)]
 enum SlotState {
@@ -49,11 +49,18 @@ impl Gc<Table> {
 }
 
 impl Heap {
-    /// Starts watching a table. A number in it is taken to be one that changes.
+    /// Starts watching a table. A number or a list in it is taken to be one that changes: to assume
+    /// otherwise gains a load, and may cost a trace.
     pub(crate) fn watch(&mut self, table: Gc<Table>) -> Result<(), OutOfMemory> {
         table.own_shape(self)?;
-        let state = |slot| match table.field(slot).tag() {
-            Tag::Table | Tag::Closure | Tag::Native | Tag::Userdata => {
+        let is_list = |table: Gc<Table>| {
+            table.shape().count() == 0 && !table.is_dictionary() && table.metatable().is_none()
+        };
+        let state = |slot| match table.field(slot).get().view() {
+            View::Table(list) if is_list(list) && table.shape().events() == 0 => {
+                SlotState::Changing
+            }
+            View::Table(_) | View::Closure(_) | View::Native(_) | View::Userdata(_) => {
                 SlotState::Steady(Vec::new())
             }
             _ => SlotState::Changing,

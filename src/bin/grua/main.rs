@@ -24,6 +24,8 @@ fn main() -> ExitCode {
     // Rust ignores this signal. As in `lua`, a closed pipe should end the process quietly.
     #[cfg(unix)]
     system::restore_default(libc::SIGPIPE);
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    system::share_one_heap();
 
     let mut arguments: Vec<OsString> = env::args_os().collect();
     if arguments.first().is_none_or(|name| name.is_empty()) {

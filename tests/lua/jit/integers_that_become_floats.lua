@@ -48,3 +48,20 @@ try("halving", function(n)
   end
   return n, steps
 end)
+
+-- Runs of operators, any of whose operands may be of either subtype.
+do
+  local numbers = { 3, 2.5, -7, 0.0, math.maxinteger, 2 ^ 53, 1 }
+  local record, kinds, digest = { x = 1 }, { integer = 0, float = 0 }, 0
+  for round = 0, 7 ^ 4 * 3 - 1 do
+    local i = math.tointeger(round)
+    local a, b, c = numbers[i % 7 + 1], numbers[i // 7 % 7 + 1], numbers[i // 49 % 7 + 1]
+    local sum = a * b - c + numbers[i // 343 % 7 + 1]
+    record.x = -sum * 2 + a
+    local last = sum
+    if sum < record.x then last = record.x - b elseif c ~= 0 then last = b // c + sum % c end
+    kinds[math.type(last)] = kinds[math.type(last)] + 1
+    digest = digest * 31 + (math.type(last) == "float" and string.unpack("i8", string.pack("d", last)) or last)
+  end
+  print(kinds.integer, kinds.float, digest)
+end

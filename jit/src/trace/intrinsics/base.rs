@@ -159,6 +159,7 @@ impl Tracer<'_> {
                 link,
                 wanted,
                 is_tail: false,
+                is_tested: false,
             },
             None,
         )?;

@@ -3,13 +3,16 @@
 use grua_runtime::bytecode::OpCode;
 use grua_runtime::interpreter::seen;
 use grua_runtime::native_code::layout::{NATIVE_UPVALUES, SLOT_SIZE};
+use grua_runtime::object::table::flag;
 use grua_runtime::object::{Event, Intrinsic};
 use grua_runtime::value::{Tag, Value as LuaValue};
 
 use super::Results;
+use crate::cause::Reason;
 use crate::ir::{Class, Op, Routine, Val};
-use crate::trace::arrays::Layouts;
-use crate::trace::merge::{SOMETIMES, USUALLY};
+use crate::trace::arrays::{FLAGS, Layouts};
+use crate::trace::calls::Call;
+use crate::trace::merge::{ALMOST_ALWAYS, SOMETIMES, USUALLY};
 use crate::trace::values::{Object, Value};
 use crate::trace::{Traced, Tracer};
 
@@ -19,14 +22,14 @@ impl Tracer<'_> {
         intrinsic: Intrinsic,
         callee: Value,
         args: &[Value],
-        wanted: Option<usize>,
+        call: Call,
     ) -> Results {
         let Some(&object) = args.first() else {
             return Ok(None);
         };
         let key = args.get(1).copied().unwrap_or_else(|| self.nil());
         // What the interpreter has seen of the table is on the loop's back edge.
-        let is_loop = self.instruction().op() == OpCode::TForCall;
+        let is_loop = call.is_tested && self.instruction().op() == OpCode::TForCall;
         let seen = if is_loop {
             self.frame().proto.instr(self.frame().pc + 1).seen()
         } else {
@@ -34,7 +37,7 @@ impl Tracer<'_> {
         };
         let results = match intrinsic {
             // At the end `next` gives one value, not two, so it must not matter how many.
-            Intrinsic::Next if !is_loop && wanted.is_some() && self.failures() == 0 => {
+            Intrinsic::Next if !is_loop && call.wanted.is_some() && self.failures() == 0 => {
                 let (table, hint) = (
                     self.guard_tag(object, Tag::Table)?,
                     self.word(self.environment.scratch() + SLOT_SIZE as usize),
@@ -43,7 +46,6 @@ impl Tracer<'_> {
             }
             Intrinsic::IPairsStep | Intrinsic::Next if seen & seen::OTHER != 0 => return Ok(None),
             Intrinsic::IPairsStep => self.next_in_sequence(object, key, seen)?,
-
             Intrinsic::Next => self.next_entry(object, key, seen)?,
             _ if self.failures() > 0 => return Ok(None),
             _ => {
@@ -81,23 +83,49 @@ impl Tracer<'_> {
         Ok(Some(results.to_vec()))
     }
 
+    /// Each path goes round the loop, or past it, by itself.
     fn next_in_sequence(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
         let (table, key) = (self.guard_tag(object, Tag::Table)?, self.guard_int(key)?);
-        let key = self.ir.with_word(Op::Add, key, 1);
-        let value = self.get_element(
-            table,
-            key,
-            Layouts(seen),
-            Some(&|tracer| tracer.get_beyond_array(table, key)),
-        )?;
-        let is_nil = self.has_tag(value, Tag::Nil);
-        self.fork(is_nil, 1.0 - USUALLY, |tracer, is_nil| {
-            Ok(if is_nil {
-                [tracer.nil(); 2]
+        let (key, layouts) = (self.ir.with_word(Op::Add, key, 1), Layouts(seen));
+        let array = self.array_of(table, layouts, true)?;
+        let (index, is_inside) = self.locate(array, key);
+        self.fork(is_inside, USUALLY, |tracer, is_inside_here| {
+            let value = if is_inside_here {
+                let (proof, array) = (
+                    tracer.ir.proof(is_inside),
+                    tracer.array_of(table, layouts, false)?,
+                );
+                tracer.element(array, index, proof)?
+            } else if seen & seen::OTHER_KEY != 0 || tracer.failures() > 0 {
+                tracer.get_beyond_array(table, key, true)?
             } else {
-                [tracer.int(key), value]
+                tracer.guard_not_hashed(table, key)?;
+                tracer.nil()
+            };
+            let is_nil = tracer.has_tag(value, Tag::Nil);
+            tracer.fork(is_nil, 1.0 - USUALLY, |tracer, is_nil| {
+                if is_nil {
+                    tracer.guard_raw(table, value)?;
+                    return tracer.end_iteration(&[]);
+                }
+                let key = tracer.int(key);
+                tracer.end_iteration(&[key, value])
             })
         })
+    }
+
+    /// Guards that the hash part lacks an integer key. Most have none at all.
+    fn guard_not_hashed(&mut self, table: Object, key: Val) -> Traced {
+        let (flags, key) = (self.load(table, FLAGS), self.int(key));
+        let has_ints = self.has_bits(flags, flag::HASHED_INTS.into());
+        self.fork(has_ints, 1.0 - ALMOST_ALWAYS, |tracer, has_ints| {
+            if has_ints {
+                let tag = tracer.routine(Routine::RawGet, &[table.address, key.tag, key.bits]);
+                tracer.guard_equal(tag, Val::default(), Reason::Bounds)?;
+            }
+            Ok([])
+        })
+        .map(drop)
     }
 
     /// `hint` is the address of a slot whose spare bytes remember where the key was found.
@@ -144,7 +172,8 @@ impl Tracer<'_> {
                     if is_hole {
                         by_routine(tracer)
                     } else {
-                        Ok([tracer.int(next), value])
+                        let key = tracer.int(next);
+                        tracer.end_iteration(&[key, value])
                     }
                 })
             })

@@ -44,7 +44,7 @@ impl Tracer<'_> {
             Assert | GetMetatable | RawEqual | RawGet | RawLen | RawSet | Select | SetMetatable
             | ToNumber | ToString | Type => self.base_function(intrinsic, &args)?,
             IPairs | IPairsStep | Next | Pairs => {
-                self.iteration_function(intrinsic, callee, &args, call.wanted)?
+                self.iteration_function(intrinsic, callee, &args, call)?
             }
             StringByte | StringChar | StringLen | StringSub => {
                 self.string_function(intrinsic, &args, call.wanted)?

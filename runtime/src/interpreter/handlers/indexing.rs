@@ -33,7 +33,7 @@ fn load_keyed<R: Operand, I: Operand>(at: Cursor) -> Flow {
         && let Some(value) = table.get_quickly(key)
         && (!value.is_nil() || table.lacks_metamethod(Event::Index))
     {
-        at.instr().note(access::key_kind(key));
+        at.instr().note(access::miss_kind(table, key));
         return at.give::<Dispatch>(value);
     }
     at.perform(load_slowly::<R, I>)

@@ -16,3 +16,10 @@ pub fn flush_c_streams() {
     // SAFETY: null stands for every stream.
     unsafe { libc::fflush(std::ptr::null_mut()) };
 }
+
+/// Has all threads allocate from one heap, so that a script can use what the compiler has freed.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub fn share_one_heap() {
+    // SAFETY: it has no preconditions.
+    unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+}

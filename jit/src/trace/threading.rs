@@ -1,0 +1,80 @@
+//! Calls whose result is tested at once.
+//!
+//! An iterator or a predicate has found out on each of its paths what the test will ask. To merge
+//! those paths first would cost a second branch, and lose the types of an iterator's values. So each
+//! kind of path goes through the test by itself.
+
+use grua_runtime::bytecode::{CONSTANT_BIT, OpCode};
+use grua_runtime::value::Tag;
+
+use super::calls::Call;
+use super::merge::Path;
+use super::state::Count;
+use super::values::Value;
+use super::{Ended, Traced, Tracer};
+
+impl Tracer<'_> {
+    /// Whether the next instruction only asks if the first result of the current call is there.
+    pub(super) fn is_result_tested(&self) -> bool {
+        let (frame, call) = (self.frame(), self.instruction());
+        let next = frame.proto.source.code[frame.pc + 1];
+        let is_plain = call.c() > 1 && !frame.analysis.is_target[frame.pc + 1];
+        match next.op() {
+            OpCode::Test => is_plain && next.a() == call.a(),
+            OpCode::TestSet => is_plain && next.b() == call.a(),
+            OpCode::Eq => is_plain && next.b() == call.a() && next.c() >= CONSTANT_BIT,
+            _ => false,
+        }
+    }
+
+    /// Joins the paths on which an inlined function has returned, or takes them past the test.
+    pub(super) fn end_inlined_call(
+        &mut self,
+        call: Call,
+        ends: Vec<(Path, Count)>,
+    ) -> Traced<Count> {
+        if !call.is_tested {
+            return self.merge_results(call.function, ends);
+        }
+        let mut kinds: [Vec<_>; 3] = Default::default();
+        for (path, count) in ends {
+            self.resume(path);
+            let result = self.read(call.function);
+            let kind = match (self.known_tag(result), self.ir.known_word(result.bits)) {
+                (Some(Tag::Nil), _) | (Some(Tag::Bool), Some(0)) => 0,
+                (None, _) | (Some(Tag::Bool), None) => 1,
+                _ => 2,
+            };
+            kinds[kind].push((self.suspend(), count));
+        }
+        let mut kinds: Vec<_> = kinds.into_iter().filter(|ends| !ends.is_empty()).collect();
+        if kinds.len() < 2 {
+            return self.merge_results(call.function, kinds.pop().unwrap_or_default());
+        }
+        for ends in kinds {
+            let (Ok(()) | Err(Ended)) = self
+                .merge_results(call.function, ends)
+                .and_then(|_| self.test_results());
+        }
+        Err(Ended)
+    }
+
+    /// Ends the path with these results of the current `TForCall`.
+    pub(super) fn end_iteration<T>(&mut self, results: &[Value]) -> Traced<T> {
+        let call = self.instruction();
+        let first = self.frame().base + call.a() as usize + 3;
+        self.put_values(first, results);
+        self.adjust(first, Count::Fixed(results.len()), Some(call.c() as usize));
+        self.test_results()
+    }
+
+    /// Ends the path by tracing the test that follows the current call.
+    fn test_results<T>(&mut self) -> Traced<T> {
+        let pc = self.frame().pc;
+        self.state.open = None;
+        self.begin_instruction(pc + 1);
+        let outcome = self.trace_instruction().and_then(|next| self.go_to(next));
+        self.frame_mut().pc = pc;
+        outcome
+    }
+}
