@@ -8,7 +8,7 @@ use grua_runtime::object::{Shape, Str};
 use grua_runtime::value::Tag;
 use grua_runtime::vm::Vm;
 
-use crate::lower::Target;
+use crate::lower::{KEPT_ARGUMENTS, Target};
 
 use crate::Options;
 
@@ -24,7 +24,7 @@ struct Memory {
     /// A table with no metatable, whose shape is `zeros`. As a string it is short, and as a
     /// function it has no key, so it can stand in for an object that a value may not be.
     plain_table: [u64; 6],
-    results: [u64; 2],
+    kept_call: [u64; 1 + KEPT_ARGUMENTS],
     spill: [u64; SPILL_WORDS],
 }
 
@@ -60,7 +60,7 @@ impl Environment {
             scratch: [0; _],
             zeros: [0; _],
             plain_table: [0; _],
-            results: [0; _],
+            kept_call: [0; _],
             spill: [0; _],
         };
         let mut environment = Environment {
@@ -81,8 +81,8 @@ impl Environment {
         scratch => scratch,
         nil_slot => zeros,
         plain_table => plain_table,
-        /// Where a routine that keeps all registers leaves its results.
-        results => results,
+        /// The address, the arguments and then the results of a call that keeps all registers.
+        kept_call => kept_call,
         spill => spill,
     }
 

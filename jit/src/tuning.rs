@@ -68,6 +68,12 @@ pub const UNLIKELY_BRANCH: f32 = 0.15;
 pub const COLD_BRANCH: f32 = 0.01;
 /// How often a loop is taken to go round.
 pub const LOOP_WEIGHT: f32 = 8.0;
+/// A loop is unrolled if it has no more turns than this, and then no more instructions than the
+/// second figure, of which a call counts as the third.
+pub const MAX_UNROLLED_TURNS: usize = 8;
+pub const UNROLLED_SIZE: usize = 180;
+pub const UNROLLED_CALL: usize = 12;
+
 /// How often tracing may start over with what it has learnt about loops.
 pub const MAX_ATTEMPTS: usize = 8;
 /// The trace of a loop that yields within this many instructions, and never goes round,

@@ -145,7 +145,9 @@ pub enum Hoisting {
     /// Also those on paths that an iteration may skip, and checks of the loop's whole range.
     #[default]
     Bold,
-    /// Those that every iteration passes.
+    /// Those that every iteration passes, with checks of their whole range.
+    Certain,
+    /// The same, without such checks.
     Careful,
     Never,
 }

@@ -7,7 +7,6 @@ use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG};
 use grua_runtime::native_code::{RECURSIVE, transfers};
 use grua_runtime::stress::Stress;
 
-use super::target::KEPT_ARGUMENTS;
 use super::{Lowering, TRUSTED, arguments, machine_type};
 use crate::ir::{Exit, Op, Type, Val, group};
 
@@ -39,19 +38,16 @@ impl Lowering<'_> {
         args: &[clif::Value],
         results: usize,
     ) -> Vec<clif::Value> {
-        let mut all = vec![self.constant(address)];
-        all.extend(args);
-        all.extend(
-            (args.len()..KEPT_ARGUMENTS)
-                .map(|_| self.constant(0))
-                .collect::<Vec<_>>(),
-        );
+        let (place, address) = (self.constant(self.places.kept_call), self.constant(address));
+        for (offset, &word) in (0..).step_by(8).zip([address].iter().chain(args)) {
+            self.b.ins().store(TRUSTED, word, place, offset);
+        }
         let (signature, keeper) = (
             self.b.import_signature(super::target::keeper_signature()),
             self.constant(self.places.keeper),
         );
-        self.b.ins().call_indirect(signature, keeper, &all);
-        let place = self.constant(self.places.results);
+        self.b.ins().call_indirect(signature, keeper, &[]);
+        let place = self.constant(self.places.kept_call);
         (0..results as i32)
             .map(|index| self.b.ins().load(I64, TRUSTED, place, 8 * index))
             .collect()

@@ -11,7 +11,7 @@ mod operations;
 mod placement;
 mod target;
 
-pub use target::{Places, Target};
+pub use target::{KEPT_ARGUMENTS, Places, Target};
 
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};

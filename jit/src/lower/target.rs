@@ -19,9 +19,9 @@ pub const KEPT_ARGUMENTS: usize = 5;
 #[derive(Clone, Copy)]
 pub struct Places {
     pub addresses: Addresses,
-    /// The code that calls a function and keeps all registers, and where it leaves the results.
+    /// The code that calls a function and keeps all registers, and the words of such a call.
     pub keeper: usize,
-    pub results: usize,
+    pub kept_call: usize,
 }
 
 #[derive(Clone)]
@@ -43,7 +43,7 @@ pub fn signature(
 }
 
 pub fn keeper_signature() -> Signature {
-    signature(CallConv::PreserveAll, &[I64; 1 + KEPT_ARGUMENTS], &[])
+    signature(CallConv::PreserveAll, &[], &[])
 }
 
 /// Fills in a call from some code to its own start, which is the only call by name that is made.
@@ -157,16 +157,22 @@ impl Target {
         )
     }
 
-    /// The code of [`Places::keeper`]. It takes the function's address, then the arguments.
-    pub fn keeper(&self, results: usize) -> Result<Vec<u8>, String> {
-        self.build(keeper_signature(), |b, params| {
+    /// The code of [`Places::keeper`]. It finds the function's address and the arguments at `words`,
+    /// and leaves the results there. Arguments in registers would keep every value that lives across
+    /// the call, however seldom that is made, out of those registers.
+    pub fn keeper(&self, words: usize) -> Result<Vec<u8>, String> {
+        self.build(keeper_signature(), |b, _| {
             let function = b.import_signature(signature(
                 self.isa.default_call_conv(),
                 &[I64; KEPT_ARGUMENTS],
                 &[I64; 2],
             ));
-            let call = b.ins().call_indirect(function, params[0], &params[1..]);
-            let place = b.ins().iconst(I64, results as i64);
+            let place = b.ins().iconst(I64, words as i64);
+            let given: Vec<_> = (0..=KEPT_ARGUMENTS as i32)
+                .map(|index| b.ins().load(I64, TRUSTED, place, 8 * index))
+                .collect();
+            let call = b.ins().call_indirect(function, given[0], &given[1..]);
+            let place = b.ins().iconst(I64, words as i64);
             for (offset, result) in [0, 8].into_iter().zip(b.inst_results(call).to_vec()) {
                 b.ins().store(TRUSTED, result, place, offset);
             }

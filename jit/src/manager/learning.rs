@@ -62,10 +62,12 @@ pub unsafe fn learn(exits: &Exits) {
             let mut notes = notes::of(unsafe { place.proto() });
             if cause.hoisted_from.is_some() {
                 let hoisting = notes.hoisting.entry(place.pc).or_default();
-                *hoisting = if *hoisting == Hoisting::Bold {
-                    Hoisting::Careful
-                } else {
-                    Hoisting::Never
+                *hoisting = match *hoisting {
+                    Hoisting::Bold if cause.reason != Reason::Bounds => Hoisting::Certain,
+                    Hoisting::Bold | Hoisting::Certain if cause.reason == Reason::Bounds => {
+                        Hoisting::Careful
+                    }
+                    _ => Hoisting::Never,
                 };
             } else {
                 let failures = notes.failures.entry(place.pc).or_default();

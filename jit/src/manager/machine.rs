@@ -32,7 +32,7 @@ impl Machine {
             .place(
                 &target.isa,
                 "keeper",
-                &target.keeper(environment.results()).ok()?,
+                &target.keeper(environment.kept_call()).ok()?,
             )
             .ok()?;
         // SAFETY: the code has that signature, and lives as long as the compiler, and so as any trace.
@@ -45,7 +45,7 @@ impl Machine {
         let places = Places {
             addresses: environment.addresses,
             keeper: keeper.range.start,
-            results: environment.results(),
+            kept_call: environment.kept_call(),
         };
         Some(Machine {
             target,

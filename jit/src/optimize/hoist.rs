@@ -103,7 +103,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
             continue;
         }
         let may_guard = description.hoisting == Hoisting::Bold
-            || is_certain && description.hoisting == Hoisting::Careful;
+            || is_certain && description.hoisting != Hoisting::Never;
         let (mut kept, compared) = (Vec::new(), compared_terms(graph, header, block));
         for value in std::mem::take(&mut graph[block].nodes) {
             let node = graph[value];
@@ -136,7 +136,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
             if let Op::Guard(exit) = node.op {
                 let condition = if is_moved {
                     Some(node.args[0])
-                } else if description.hoisting == Hoisting::Bold {
+                } else if may_guard && description.hoisting < Hoisting::Careful {
                     bounds::check_of_whole_range(graph, header, node.args[0])
                 } else {
                     None

@@ -1,55 +1,110 @@
-//! Drops a guard that a word is not zero, where the next thing that counts is a guard that it is
-//! some other constant. That one exits to the same place.
+//! Drops a guard that a value is not `nil`, where every path goes on to find out its type before
+//! anything happens, or else exits to the same place.
 
-use crate::ir::{Graph, Op, SnapshotId, Val};
+use crate::ir::{BlockId, Graph, Op, SnapshotId, Terminator, Val};
+
+/// How many blocks to look at for one guard.
+const REACH: usize = 24;
 
 pub fn run(graph: &mut Graph) {
     for block in graph.block_ids() {
-        let nodes = std::mem::take(&mut graph[block].nodes);
-        let is_implied = |index: usize| {
-            let (word, 0, false, snapshot) = comparison(graph, nodes[index])? else {
-                return None;
+        let is_implied = |index: usize, value: Val| {
+            let Op::Guard(exit) = graph[value].op else {
+                return false;
             };
-            let mut later = nodes[index + 1..]
-                .iter()
-                .filter(|&&value| graph[value].op.is_required())
-                .take_while(|&&value| matches!(graph[value].op, Op::Guard(_)));
-            later.find(|&&guard| matches!(comparison(graph, guard), Some((other, 1.., true, to)) if (other, to) == (word, snapshot)))
+            presence_test(graph, graph[value].args[0]).is_some_and(|tag| {
+                let mut search = Search {
+                    graph,
+                    snapshot: exit.snapshot,
+                    reach: REACH,
+                };
+                search.finds_type(tag, block, index + 1)
+            })
         };
-        graph[block].nodes = (0..nodes.len())
-            .filter(|&index| is_implied(index).is_none())
-            .map(|index| nodes[index])
+        let nodes = graph[block].nodes.iter().copied().enumerate();
+        graph[block].nodes = nodes
+            .filter(|&(index, value)| !is_implied(index, value))
+            .map(|(_, value)| value)
             .collect();
     }
 }
 
-/// For a guard that compares a tag with a constant: the two, whether they must be equal, and the
-/// snapshot.
-fn comparison(graph: &Graph, guard: Val) -> Option<(Val, i64, bool, SnapshotId)> {
-    let Op::Guard(exit) = graph[guard].op else {
-        return None;
-    };
-    let condition = &graph[graph[guard].args[0]];
-    let (test, is_equal) = if condition.op == Op::Not {
-        (&graph[condition.args[0]], false)
+/// The tag that a condition compares with that of `nil`. Nothing is loaded on the strength of such a
+/// test, as it may be for an address.
+fn presence_test(graph: &Graph, condition: Val) -> Option<Val> {
+    let test = (graph[condition].op == Op::Not).then(|| &graph[graph[condition].args[0]])?;
+    let tag =
+        (test.op == Op::Equal && graph.word(test.args[1]) == Some(0)).then(|| test.args[0])?;
+    let source = if graph[tag].op == Op::Select {
+        graph[tag].args[1]
     } else {
-        (condition, true)
+        tag
     };
-    // Nothing is loaded on the strength of a tag's not being `nil`, as it may be for an address.
-    let is_tag = |word: Val| {
-        let source = if graph[word].op == Op::Select {
-            graph[word].args[1]
-        } else {
-            word
-        };
-        matches!(graph[source].op, Op::Load(access) if access.width == 1)
-    };
-    (test.op == Op::Equal && is_tag(test.args[0])).then(|| {
-        Some((
-            test.args[0],
-            graph.word(test.args[1])?,
-            is_equal,
-            exit.snapshot,
-        ))
-    })?
+    matches!(graph[source].op, Op::Load(access) if access.width == 1).then_some(tag)
+}
+
+struct Search<'a> {
+    graph: &'a Graph,
+    snapshot: SnapshotId,
+    reach: usize,
+}
+
+impl Search<'_> {
+    /// Whether a tag is that of some type, if the condition is `truth`.
+    fn shows_type(&self, tag: Val, condition: Val, truth: bool) -> bool {
+        let node = &self.graph[condition];
+        match node.op {
+            Op::Not => self.shows_type(tag, node.args[0], !truth),
+            Op::Both => {
+                truth
+                    && node
+                        .args
+                        .iter()
+                        .any(|&part| self.shows_type(tag, part, true))
+            }
+            Op::Equal => truth && node.args[0] == tag && self.graph.word(node.args[1]) > Some(0),
+            _ => false,
+        }
+    }
+
+    /// Whether all paths do, from the node at `index` of a block on.
+    fn finds_type(&mut self, tag: Val, block: BlockId, index: usize) -> bool {
+        let graph = self.graph;
+        if self.reach == 0 {
+            return false;
+        }
+        self.reach -= 1;
+        for node in graph[block].nodes[index..]
+            .iter()
+            .map(|&value| &graph[value])
+        {
+            match node.op {
+                Op::Guard(exit) if exit.snapshot != self.snapshot => return false,
+                Op::Guard(_) if self.shows_type(tag, node.args[0], true) => return true,
+                Op::Guard(_) => {}
+                op if op.is_required() || op.exit().is_some() => return false,
+                _ => {}
+            }
+        }
+        match graph[block].end {
+            Terminator::Branch(condition, targets) => {
+                targets
+                    .into_iter()
+                    .zip([true, false])
+                    .all(|(target, truth)| {
+                        self.shows_type(tag, condition, truth) || self.finds_type(tag, target, 0)
+                    })
+            }
+            Terminator::Jump(target, ref args) if graph[target].heads.is_none() => {
+                let column = args.iter().position(|&arg| arg == tag);
+                self.finds_type(
+                    column.map_or(tag, |column| graph[target].params[column]),
+                    target,
+                    0,
+                )
+            }
+            Terminator::Exit(exit) => exit.snapshot == self.snapshot,
+            _ => false,
+        }
+    }
 }

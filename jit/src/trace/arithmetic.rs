@@ -134,10 +134,20 @@ impl Tracer<'_> {
         {
             return Ok(float);
         }
+        self.float_of(value, |_| Ok(()))
+    }
+
+    /// The same, with more guards for an integer.
+    pub(super) fn float_of(
+        &mut self,
+        value: Value,
+        check: impl Fn(&mut Self) -> Traced,
+    ) -> Traced<Val> {
         let is_float = self.has_tag(value, Tag::Float);
         let [float] = self.fork(is_float, USUALLY, |tracer, is_float| {
             if !is_float {
                 tracer.guard_int(value)?;
+                check(tracer)?;
             }
             let float = tracer.ir.pure(
                 if is_float { Op::AsFloat } else { Op::ToFloat },

@@ -18,6 +18,7 @@ impl Tracer<'_> {
         let (pairs, seen) = (self.number_pairs(operands), self.instr().seen());
         let holds = if pairs != 0 {
             self.guard_pairs(operands, pairs)?;
+            self.test_ints_apart(operands, or_equal)?;
             self.compare_numbers(
                 operands,
                 if or_equal {
@@ -45,6 +46,42 @@ impl Tracer<'_> {
             return self.binary_metamethod(if or_equal { Event::Le } else { Event::Lt }, operands);
         };
         Ok(Some(self.boolean(holds)))
+    }
+
+    /// If two operands may or may not be integers, takes the path on which they are through the
+    /// current test by itself. An outcome that is merged would have to be tested again.
+    fn test_ints_apart(&mut self, operands: [Value; 2], or_equal: bool) -> Traced {
+        let (are_ints, pc) = (self.are_ints(operands), self.frame().pc);
+        if self.ir.known_truth(are_ints).is_some() {
+            return Ok(());
+        }
+        self.fork(are_ints, SOMETIMES, |tracer, are_ints| {
+            if !are_ints {
+                return Ok([]);
+            }
+            let op = if or_equal {
+                Op::FloatLessEqual
+            } else {
+                Op::FloatLess
+            };
+            let holds = tracer.compare_numbers(operands, op)?;
+            let outcome = tracer
+                .finish_comparison(holds)
+                .and_then(|next| tracer.go_to(next));
+            tracer.frame_mut().pc = pc;
+            outcome
+        })
+        .map(drop)
+    }
+
+    /// Ends `Eq`, `Lt` or `Le`.
+    pub(super) fn finish_comparison(&mut self, holds: Val) -> Traced<usize> {
+        let is_taken = if self.instruction().a() != 0 {
+            holds
+        } else {
+            self.ir.not(holds)
+        };
+        self.finish_test(is_taken, None)
     }
 
     /// Compares two numbers exactly, in the way that `op` compares floats.
@@ -91,15 +128,11 @@ impl Tracer<'_> {
 
     /// Guards that a value is a float, or an integer that is exactly one.
     fn exact_float(&mut self, value: Value) -> Traced<Val> {
-        let (is_int, shifted) = (
-            self.has_tag(value, Tag::Int),
-            self.ir.with_word(Op::Add, value.bits, 1 << 53),
-        );
-        let is_small = self.ir.with_word(Op::Below, shifted, 1 << 54);
-        let is_large = self.ir.not(is_small);
-        let is_inexact = self.ir.pure(Op::Both, &[is_int, is_large]);
-        self.guard_not(is_inexact, Reason::Range)?;
-        self.number_as_float(value)
+        self.float_of(value, |tracer| {
+            let shifted = tracer.ir.with_word(Op::Add, value.bits, 1 << 53);
+            let is_small = tracer.ir.with_word(Op::Below, shifted, 1 << 54);
+            tracer.guard(is_small, Reason::Range).map(drop)
+        })
     }
 
     /// Whether a value is equal only to what has the same tag and payload.

@@ -153,8 +153,7 @@ impl Tracer<'_> {
         match result {
             Some(value) if op.is_test() => {
                 let holds = self.is_truthy(value);
-                let is_taken = if a != 0 { holds } else { self.ir.not(holds) };
-                return self.finish_test(is_taken, None);
+                return self.finish_comparison(holds);
             }
             None if op.is_test() => {
                 let distance = self.run_generic(0..0);

@@ -80,7 +80,9 @@ impl Tracer<'_> {
 
     pub(super) fn trace_loop(&mut self, index: usize) -> Traced {
         let range = self.frame().analysis.loops[index];
-        if self.hint(index).is_peeled {
+        let peeled = usize::from(self.hint(index).is_peeled);
+        // The last turn of a loop that is unrolled has no path that goes back.
+        for _ in 0..self.turns_to_unroll(index).unwrap_or(peeled) {
             let back = self.trace_body(index);
             self.merge(back.into_iter().map(|path| (path, Vec::new())).collect())?;
         }

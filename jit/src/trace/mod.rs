@@ -37,6 +37,7 @@ mod recursion;
 mod returns;
 mod state;
 mod threading;
+mod unrolling;
 mod values;
 
 pub use analysis::Analysis;

@@ -5,7 +5,7 @@
 use super::{FieldSite, Instr, Outcome, TableSite, seen};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::float_to_int;
-use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, flag};
+use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, flag};
 use crate::object::{Event, ShapeKind, Str, Table};
 use crate::value::{Tag, Value};
 use crate::vm::Vm;
@@ -359,6 +359,10 @@ pub(super) fn store_element(instr: &Instr, table: Gc<Table>, key: i64, value: Va
         }
         instr.note(array_kind(table));
     } else {
+        // An emptied array starts afresh here, but native code keeps its tags.
+        if length == 0 && table.element.get() == MIXED {
+            instr.note(array_kind(table));
+        }
         if !(index == length && table.lacks_metamethod(Event::NewIndex) && table.try_append(value))
         {
             return false;
