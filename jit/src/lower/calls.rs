@@ -40,6 +40,7 @@ impl Lowering<'_> {
     ) -> Vec<clif::Value> {
         let (place, address) = (self.constant(self.places.kept_call), self.constant(address));
         for (offset, &word) in (0..).step_by(8).zip([address].iter().chain(args)) {
+            let word = self.made_anew(word);
             self.b.ins().store(TRUSTED, word, place, offset);
         }
         let (signature, keeper) = (
@@ -51,6 +52,15 @@ impl Lowering<'_> {
         (0..results as i32)
             .map(|index| self.b.ins().load(I64, TRUSTED, place, 8 * index))
             .collect()
+    }
+
+    /// The same value, but a constant takes no register until here.
+    fn made_anew(&mut self, value: clif::Value) -> clif::Value {
+        let graph = &self.b.func.dfg;
+        match graph.value_def(value).inst().map(|inst| graph.insts[inst]) {
+            Some(clif::InstructionData::UnaryImm { imm, .. }) => self.b.ins().iconst(I64, imm),
+            _ => value,
+        }
     }
 
     /// Returns an outcome whose status is negative.

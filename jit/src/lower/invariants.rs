@@ -6,10 +6,10 @@
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Lowering;
-use crate::ir::{BlockId, Graph, Val};
+use crate::ir::{BlockId, Graph, Op, Type, Val};
 
 pub struct Invariants {
     /// For each block of an innermost loop that makes no calls of Lua code, the loop's header.
@@ -18,11 +18,14 @@ pub struct Invariants {
     current: Option<BlockId>,
     /// The jump into each loop.
     entries: FxHashMap<BlockId, clif::Inst>,
+    /// The invariants that each loop uses in line. Its other blocks use the same copies, or else the
+    /// originals would compete with those for registers.
+    hot_operands: FxHashSet<(BlockId, Val)>,
     copies: FxHashMap<(BlockId, Val), clif::Value>,
 }
 
 impl Invariants {
-    pub fn new(graph: &Graph) -> Self {
+    pub fn new(graph: &Graph, is_aside: &[bool]) -> Self {
         let mut headers = vec![None; graph.blocks.len()];
         for header in graph.block_ids().filter(|&id| graph[id].heads.is_some()) {
             let blocks = graph.loop_blocks(header);
@@ -33,8 +36,24 @@ impl Invariants {
                     .for_each(|block| headers[block.0 as usize] = Some(header));
             }
         }
+        let mut hot_operands = FxHashSet::default();
+        for (index, block) in graph.blocks.iter().enumerate() {
+            let Some(header) = headers[index].filter(|_| !is_aside[index]) else { continue };
+            let operands = block.nodes.iter().flat_map(|&value| &*graph[value].args);
+            let mut pending: Vec<_> = operands.chain(block.end.operands()).copied().collect();
+            while let Some(value) = pending.pop() {
+                let node = &graph[value];
+                // These are made where they are used.
+                if node.ty == Type::Condition || node.op == Op::AsWord {
+                    pending.extend(&*node.args);
+                } else if node.block < header {
+                    hot_operands.insert((header, value));
+                }
+            }
+        }
         Invariants {
             headers,
+            hot_operands,
             current: None,
             entries: FxHashMap::default(),
             copies: FxHashMap::default(),
@@ -61,7 +80,8 @@ impl Lowering<'_> {
             return original;
         };
         let is_word = self.b.func.dfg.value_type(original) == I64;
-        if self.graph[value].block >= header || !is_word || self.is_in_cold_block() {
+        let is_wanted = self.invariants.hot_operands.contains(&(header, value));
+        if !is_word || !is_wanted {
             return original;
         }
         let entry = self.invariants.entries[&header];

@@ -58,6 +58,7 @@ pub fn lower(
     let mut b = FunctionBuilder::new(&mut context.func, &mut builder_context);
     let blocks = graph.blocks.iter().map(|_| b.create_block()).collect();
     let exits = exits::ExitBlocks::new(exits, &mut b);
+    let is_aside = placement::out_of_line(graph);
     let mut lowering = Lowering {
         graph,
         causes,
@@ -69,10 +70,10 @@ pub fn lower(
         seconds: Default::default(),
         is_float_load: float_loads(graph),
         recurses: graph.recurses(),
-        invariants: invariants::Invariants::new(graph),
+        invariants: invariants::Invariants::new(graph, &is_aside),
         exits,
     };
-    for (block, is_aside) in graph.block_ids().zip(placement::out_of_line(graph)) {
+    for (block, is_aside) in graph.block_ids().zip(is_aside) {
         lowering.declare_block(block, is_aside);
     }
     lowering.lower_start();

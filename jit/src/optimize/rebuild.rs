@@ -322,10 +322,12 @@ impl Rebuilder<'_> {
     fn exit(&mut self, exit: Exit) -> Exit {
         let snapshot = match self.snapshots.get(&exit.snapshot) {
             Some(&(copy, block)) if self.ir.is_dominated_by(block) => copy,
-            _ => self.copy_snapshot(exit.snapshot),
+            _ => {
+                let copy = self.copy_snapshot(exit.snapshot);
+                self.snapshots.insert(exit.snapshot, (copy, self.ir.block()));
+                copy
+            }
         };
-        self.snapshots
-            .insert(exit.snapshot, (snapshot, self.ir.block()));
         Exit { snapshot, ..exit }
     }
 
