@@ -22,10 +22,14 @@ pub struct Notes {
     pub hoisting: FxHashMap<u32, Hoisting>,
     /// The loops whose variables are not to be assumed to start with the types they end with.
     pub untyped_loops: FxHashSet<u32>,
+    /// The stores that often give an array an element of another type.
+    pub retyping: FxHashSet<u32>,
     /// How often native code has made each call that it might have inlined. The code counts in place.
     pub calls: FxHashMap<u32, Box<Cell<u64>>>,
     /// Whether its closures have turned out to have different values in their upvalues.
     pub has_varied_upvalues: bool,
+    /// Whether a trace has found it to call itself.
+    pub is_recursive: bool,
     pub entries: FxHashMap<EntryPoint, Entry>,
 }
 

@@ -38,7 +38,9 @@ impl Invariants {
         }
         let mut hot_operands = FxHashSet::default();
         for (index, block) in graph.blocks.iter().enumerate() {
-            let Some(header) = headers[index].filter(|_| !is_aside[index]) else { continue };
+            let Some(header) = headers[index].filter(|_| !is_aside[index]) else {
+                continue;
+            };
             let operands = block.nodes.iter().flat_map(|&value| &*graph[value].args);
             let mut pending: Vec<_> = operands.chain(block.end.operands()).copied().collect();
             while let Some(value) = pending.pop() {

@@ -324,7 +324,8 @@ impl Rebuilder<'_> {
             Some(&(copy, block)) if self.ir.is_dominated_by(block) => copy,
             _ => {
                 let copy = self.copy_snapshot(exit.snapshot);
-                self.snapshots.insert(exit.snapshot, (copy, self.ir.block()));
+                self.snapshots
+                    .insert(exit.snapshot, (copy, self.ir.block()));
                 copy
             }
         };

@@ -146,6 +146,15 @@ impl Tracer<'_> {
             let (index, is_inside) = self.locate(array, key);
             self.guard(is_inside, Reason::Bounds)?;
             self.guard(is_present, Reason::Nil)?;
+            if crate::notes::of(self.frame().proto)
+                .retyping
+                .contains(&(self.frame().pc as u32))
+            {
+                let key = self.int(key);
+                let retype =
+                    |tracer: &mut Self| tracer.set_slowly(Routine::SetElement, table, key, value);
+                return self.overwrite_element(array, index, value, layouts, &retype);
+            }
             return self.overwrite_guarded(array, index, value, layouts);
         }
         // An array that may grow may also be empty, with no layout yet.

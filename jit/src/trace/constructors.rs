@@ -141,7 +141,11 @@ impl Tracer<'_> {
         let Some(first) = items.first() else {
             return Ok(());
         };
-        let mut is_uniform = self.ir.truth(true);
+        let start = self.frame().pc - self.instr().constructor_distance();
+        let site = self.frame().proto.instr(start).table_site();
+        let mut is_uniform = self
+            .ir
+            .truth(site.is_none_or(|site| !site.turns_mixed.get()));
         for &item in items {
             self.guard_present(item)?;
             let is_same = self.ir.pure(Op::Equal, &[item.tag, first.tag]);

@@ -34,7 +34,10 @@ impl Tracer<'_> {
             .iter()
             .filter(|frame| frame.proto == proto)
             .count();
+        notes::of(proto).is_recursive |= copies > 0;
         let limit = match copies {
+            // Most of its calls are its own.
+            0 if notes::of(proto).is_recursive => TINY_FUNCTION,
             0 => (SMALL_FUNCTION / rivals).max(2 * TINY_FUNCTION),
             1 => RECURSIVE_FUNCTION,
             2 | 3 if nodes * (copies - 1) < DEEP_RECURSION_NODES => RECURSIVE_FUNCTION,

@@ -454,6 +454,8 @@ impl TableSite {
             if slots <= MAX_INLINE_SLOTS {
                 self.slots.set(self.slots.get().max(slots));
             }
+            self.turns_mixed
+                .update(|was| was || latest.element.get() == MIXED && !latest.has(flag::HOLES));
             if !self.has_list
                 && elements <= MAX_INLINE_ELEMENTS / 2
                 && elements > self.elements.get()

@@ -197,6 +197,9 @@ pub struct TableSite {
     pub elements: Cell<usize>,
     /// Whether the constructor lists elements, so that their number must decide the capacity.
     pub(super) has_list: bool,
+    /// Whether one of its lists has come to have elements of several types, as `{0, 0, 0}` does on
+    /// its way to floats. Later ones start with a tag for each, and so never change their form.
+    pub turns_mixed: Cell<bool>,
     pub(super) watches_left: Cell<u32>,
     /// The latest table, good until the next collection, and that one's number.
     pub(super) latest: Cell<(Option<Gc<Table>>, u64)>,
@@ -263,6 +266,12 @@ impl Instr {
     pub fn table_site<'a>(&self) -> Option<&'a TableSite> {
         // SAFETY: as above.
         (self.op() == Op::NewTable).then(|| unsafe { &*(self.aux.get() as *const TableSite) })
+    }
+
+    /// For a `SetList`, how far back its `NewTable` is, or zero if that is not known.
+    #[inline(always)]
+    pub fn constructor_distance(&self) -> usize {
+        self.c.into()
     }
 
     /// Whether a call of the function with this key leaves nothing to note.

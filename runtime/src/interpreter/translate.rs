@@ -275,9 +275,20 @@ impl Translator<'_> {
                 } else {
                     c
                 };
-                with_aux(
+                let key = u64::from(batch - 1) * u64::from(FIELDS_PER_FLUSH) + 1;
+                // Where each item takes one instruction, the constructor is just before them.
+                let is_constructor =
+                    |before: &Instruction| before.op() == OpCode::NewTable && before.a() == a;
+                let start = pc
+                    .checked_sub(b as usize + 1)
+                    .filter(|_| (1..=FIELDS_PER_FLUSH).contains(&b));
+                let is_near = start.is_some_and(|start| is_constructor(&self.source.code[start]));
+                Instr::new(
                     Op::SetList,
-                    u64::from(batch - 1) * u64::from(FIELDS_PER_FLUSH) + 1,
+                    a as u8,
+                    b as u8,
+                    if is_near { b as u8 + 1 } else { 0 },
+                    key,
                 )
             }
             OpCode::Closure => with_aux(
@@ -357,6 +368,7 @@ fn link_constructor(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<(), 
         slots: Cell::new(shape.count()),
         elements: Cell::new(decode_size_hint(instruction.b())),
         has_list: instruction.b() != 0,
+        turns_mixed: Cell::new(false),
         watches_left: Cell::new(WATCHED_TABLES),
         latest: Cell::new((None, 0)),
     }));

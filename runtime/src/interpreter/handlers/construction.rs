@@ -55,6 +55,11 @@ pub fn set_list(at: Cursor) -> Result<Flow, Throw> {
     // SAFETY: the items are in the frame.
     let items = unsafe { slice::from_raw_parts(first, end.offset_from_unsigned(first)) };
     table.set_list(&mut vm.heap, key, items.iter().map(Slot::get))?;
+    // SAFETY: translation has found an instruction there.
+    let site = unsafe { &*at.pc.sub(at.instr().constructor_distance()) }.table_site();
+    if site.is_some_and(|site| site.turns_mixed.get()) && table.array_length() > 0 {
+        table.make_mixed();
+    }
     Ok(at.next::<Pause>())
 }
 

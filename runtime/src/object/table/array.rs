@@ -152,7 +152,7 @@ impl Gc<Table> {
         unsafe { slice::from_raw_parts(self.tags().cast(), count) }
     }
 
-    fn make_mixed(self) {
+    pub(crate) fn make_mixed(self) {
         match self.element.replace(MIXED) {
             MIXED => {}
             TRUTHS => {
