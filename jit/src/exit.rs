@@ -4,6 +4,7 @@
 //! calls [`leave`] with its number. A [`Recipe`] says what they are.
 
 use std::cell::Cell;
+use std::time::Instant;
 
 use grua_runtime::heap::{Gc, Header};
 use grua_runtime::native_code::layout::SLOT_TAG;
@@ -15,7 +16,7 @@ use grua_runtime::vm::{Throw, Vm};
 use crate::cause::{Cause, Reason};
 use crate::ir::{Graph, Op, Snapshot, Val};
 use crate::manager::Jit;
-use crate::tuning::TOLERATED_RETYPES;
+use crate::tuning::{RETYPE_PERIOD, TOLERATED_RETYPES};
 
 #[derive(Clone, Copy)]
 enum Source {
@@ -112,6 +113,10 @@ pub struct ExitPoint {
     pub count: Cell<u64>,
     /// The type that was first found in place of the cause's expected one.
     pub found: Cell<Option<Tag>>,
+    /// For an array that changes its type: when the latest batch of such exits began, and whether
+    /// one has been quick.
+    pub timed_at: Cell<Option<Instant>>,
+    pub is_frequent: Cell<bool>,
 }
 
 impl ExitPoint {
@@ -119,7 +124,17 @@ impl ExitPoint {
     pub fn has_failed(&self) -> bool {
         // That happens once or twice to an array, and a routine for it would keep all checks inside the loop.
         self.cause.reason.is_failure()
-            && (self.cause.reason != Reason::Retype || self.count.get() > TOLERATED_RETYPES)
+            && (self.cause.reason != Reason::Retype || self.is_frequent.get())
+    }
+
+    fn note_taken(&self, is_timed: bool) {
+        self.count.set(self.count.get() + 1);
+        if self.cause.reason == Reason::Retype && self.count.get() % TOLERATED_RETYPES == 1 {
+            let before = self.timed_at.replace(Some(Instant::now()));
+            self.is_frequent.update(|was| {
+                was || before.is_some_and(|before| !is_timed || before.elapsed() < RETYPE_PERIOD)
+            });
+        }
     }
 }
 
@@ -132,6 +147,8 @@ pub struct Exits {
     pub frame_slots: usize,
     /// Whether the frames below the trace's own may be incomplete, until it returns.
     pub recurses: bool,
+    /// Whether the clock may decide what is compiled.
+    pub is_timed: bool,
     pub recipes: Vec<Recipe>,
     pub points: Vec<ExitPoint>,
     /// How many more failures are to pass before the manager hears of them.
@@ -243,7 +260,7 @@ fn is_sampled(count: u64) -> bool {
 /// Only the code of that exit may call it.
 pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outcome {
     let (point, epoch) = (&exits.points[index], vm.code_epoch());
-    point.count.set(point.count.get() + 1);
+    point.note_taken(exits.is_timed);
     if Stress::Guards.is_on() && exits.countdown.get() < 0 {
         exits
             .countdown

@@ -33,8 +33,11 @@ impl Mode {
     }
 }
 
-/// How many arrays may change their type at one site, each by an exit, before that counts as failing.
-pub const TOLERATED_RETYPES: u64 = 2000;
+/// How many arrays may change their type at one site within this time, each by an exit, before that
+/// counts as failing.
+pub const TOLERATED_RETYPES: u64 = 500;
+pub const RETYPE_PERIOD: std::time::Duration = std::time::Duration::from_millis(5);
+
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
 pub const GENERIC_AFTER: u8 = 2;
 

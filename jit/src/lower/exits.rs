@@ -66,6 +66,8 @@ impl Lowering<'_> {
         });
         exits.table.points.push(ExitPoint {
             found: Default::default(),
+            timed_at: Default::default(),
+            is_frequent: Default::default(),
             recipe,
             cause: self.causes[exit.cause.0 as usize],
             count: Cell::new(0),

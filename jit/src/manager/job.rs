@@ -28,6 +28,7 @@ pub struct Job {
     pub dump: Dump,
     /// Whether to give back the text of the IR.
     pub keeps_ir: bool,
+    pub is_timed: bool,
 }
 
 pub struct Finished {
@@ -89,6 +90,7 @@ impl Job {
             spill: self.spill,
             frame_slots: graph.frame_slots as usize,
             recurses: graph.recurses(),
+            is_timed: self.is_timed,
             recipes: Vec::new(),
             points: Vec::new(),
             patience: Cell::new(0),

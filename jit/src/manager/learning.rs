@@ -54,7 +54,7 @@ pub unsafe fn learn(exits: &Exits) {
         let is_store = matches!(op, OpCode::SetTable | OpCode::SetTabUp);
         if cause.reason == Reason::LoopType && cause.hoisted_from.is_none() {
             notes::of(proto).untyped_loops.insert(place.pc);
-        } else if cause.reason == Reason::Retype && is_store {
+        } else if cause.reason == Reason::Retype && is_store && !has_learnt {
             notes::of(proto).retyping.insert(cause.place.pc);
         } else if cause.reason == Reason::Upvalue {
             notes::of(proto).has_varied_upvalues = true;

@@ -345,6 +345,7 @@ impl Jit {
             places,
             spill,
             dump: self.options.dump,
+            is_timed: self.options.budget && self.options.mode == Mode::On,
             keeps_ir: self.recorder.is_some(),
         };
         self.traces.insert(

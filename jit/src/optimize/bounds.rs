@@ -6,9 +6,6 @@
 use super::hoist::is_invariant;
 use crate::ir::{BlockId, Graph, Op, Type, Val};
 
-/// Counters stay this far from wrapping.
-const SAFE: i64 = 1 << 62;
-
 struct Preheader<'a> {
     graph: &'a mut Graph,
     header: BlockId,
@@ -30,6 +27,18 @@ impl Preheader<'_> {
             }
             _ => None,
         }
+    }
+
+    /// Whether the index is the counter but for a small constant.
+    fn is_near_counter(&self, index: Val) -> bool {
+        let node = &self.graph[index];
+        let is_small = |value| {
+            self.graph
+                .word(value)
+                .is_some_and(|word| i32::try_from(word).is_ok())
+        };
+        index == self.counter
+            || node.op == Op::Add && node.args[0] == self.counter && is_small(node.args[1])
     }
 
     fn emit(&mut self, op: Op, args: &[Val]) -> Val {
@@ -92,14 +101,18 @@ pub fn check_of_whole_range(graph: &mut Graph, header: BlockId, condition: Val) 
         before.emit(Op::Not, &[is_reversed]),
         before.emit(Op::Below, &[high, check.args[1]]),
     ];
-    // The counter neither wraps, nor spans so much that the index does.
-    for end in ends {
-        let (half, whole) = (
-            before.emit(Op::Word(SAFE / 2), &[]),
-            before.emit(Op::Word(SAFE), &[]),
-        );
-        let shifted = before.emit(Op::Add, &[end, half]);
-        all.push(before.emit(Op::Below, &[shifted, whole]));
+    // A counter that wraps would go on beyond the limit. One near an index is far from that, as
+    // long as the length is below 2^32.
+    let is_short = matches!(before.graph[check.args[1]].op, Op::Load(access) if access.width <= 4);
+    if !is_short || !before.is_near_counter(check.args[0]) {
+        let step = before.emit(Op::Word(induction.step), &[]);
+        let beyond = before.emit(Op::Add, &[induction.limit, step]);
+        let order = if induction.step > 0 {
+            [induction.limit, beyond]
+        } else {
+            [beyond, induction.limit]
+        };
+        all.push(before.emit(Op::Less, &order));
     }
     all.into_iter()
         .reduce(|a, b| before.emit(Op::Both, &[a, b]))

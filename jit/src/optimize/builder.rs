@@ -156,6 +156,7 @@ impl Builder {
         match node.op {
             Op::Truth(truth) => Some(truth),
             Op::Not => self.known_truth(node.args[0]).map(|truth| !truth),
+            Op::Equal => Some(self.known_word(node.args[0])? == self.known_word(node.args[1])?),
             Op::Both => match (
                 self.known_truth(node.args[0]),
                 self.known_truth(node.args[1]),

@@ -33,6 +33,8 @@ pub fn run(graph: &mut Graph) {
             ) && graph.is_on_every_turn(header, node.block)
         });
         let is_brief = |&value: &Val| match graph[value].op {
+            // An array doubles as it grows, so few turns take long.
+            Op::ColdRoutine(Routine::SetElement) => true,
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
             op => !matches!(op, Op::Call | Op::Recurse(_) | Op::Numeric(_)),
         };

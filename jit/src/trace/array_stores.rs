@@ -157,6 +157,10 @@ impl Tracer<'_> {
             }
             return self.overwrite_guarded(array, index, value, layouts);
         }
+        if !may_miss && layouts.first() == Some(1) && !layouts.has_mixed() && self.failures() == 0 {
+            self.guard(is_present, Reason::Nil)?;
+            return self.set_in_sequence(table, key, value);
+        }
         // An array that may grow may also be empty, with no layout yet.
         let array = self.array_of(table, layouts, true)?;
         let (index, is_inside) = self.locate(array, key);
@@ -190,6 +194,51 @@ impl Tracer<'_> {
             )
         })?;
         Ok(())
+    }
+
+    /// Overwrites or appends, in an array that starts at 1 and is expected to have the value's type.
+    fn set_in_sequence(&mut self, table: Object, key: Val, value: Value) -> Traced {
+        let (found, wanted) = (
+            self.load(table, LAYOUT),
+            self.ir.with_word(Op::Or, value.tag, layout(0, 1)),
+        );
+        let (index, length) = (self.ir.with_word(Op::Sub, key, 1), self.load(table, LENGTH));
+        let suits = self.ir.pure(Op::Equal, &[found, wanted]);
+        let append = |tracer: &mut Self, is_fresh: bool, may_append: Val| {
+            let has_room = tracer.is_next_and_has_room(table, index);
+            let is_easy = tracer.ir.pure(Op::Both, &[may_append, has_room]);
+            tracer.fork(is_easy, ALMOST_ALWAYS, |tracer, is_easy| {
+                if !is_easy {
+                    let key = tracer.int(key);
+                    return tracer.set_slowly(Routine::SetElement, table, key, value);
+                }
+                tracer.guard_no_metamethod(table, Event::NewIndex)?;
+                if is_fresh {
+                    tracer.store(table.address, LAYOUT, wanted);
+                }
+                tracer.write_element(table, index, value, value.tag);
+                tracer.store(table.address, LENGTH, key);
+                Ok([])
+            })
+        };
+        self.fork(suits, USUALLY, |tracer, is_suited| {
+            if !is_suited {
+                let is_sequence = tracer.ir.with_word(Op::Sub, found, layout(0, 1));
+                let is_sequence = tracer.ir.with_word(Op::Below, is_sequence, MIXED.into());
+                tracer.guard(is_sequence, Reason::ArrayKind)?;
+                let is_empty = tracer.ir.with_word(Op::Equal, length, 0);
+                return append(tracer, true, is_empty);
+            }
+            let is_inside = tracer.ir.pure(Op::Below, &[index, length]);
+            tracer.fork(is_inside, SOMETIMES, |tracer, is_inside| {
+                if !is_inside {
+                    return append(tracer, false, suits);
+                }
+                tracer.write_element(table, index, value, value.tag);
+                Ok([])
+            })
+        })
+        .map(drop)
     }
 
     /// Stores `nil`: in an array that has holes, or over the last element of one that has none.
@@ -250,8 +299,15 @@ impl Tracer<'_> {
         value: Value,
         layouts: Layouts,
     ) -> Traced {
-        let suits = self.ir.pure(Op::Equal, &[array.element, value.tag]);
         let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
+        let mut suits = self.ir.pure(Op::Equal, &[array.element, value.tag]);
+        // Once this is moved out of a loop, the loads there know the layout too.
+        if layouts.has_mixed()
+            && self.ir.known_truth(suits).is_none()
+            && self.known_tag(value).is_some_and(|tag| !layouts.has(tag))
+        {
+            suits = self.ir.truth(false);
+        }
         if !layouts.has_mixed() || self.ir.known_truth(is_mixed) == Some(false) {
             self.guard(suits, Reason::ArrayKind)?;
             self.write_element(array.table, index, value, value.tag);

@@ -55,8 +55,13 @@ impl Layouts {
         sole((0..2).filter(|first| self.0 >> (16 * first) & seen::TAGS != 0))
     }
 
+    /// Whether all elements of some array have had this tag.
+    pub fn has(self, tag: Tag) -> bool {
+        self.0 & 0x1_0001 << tag as u8 != 0
+    }
+
     pub fn has_mixed(self) -> bool {
-        self.0 & 0x1_0001 != 0
+        self.has(Tag::Nil)
     }
 
     /// What it means when an array has none of these layouts.
@@ -69,7 +74,7 @@ impl Layouts {
     }
 
     pub fn has_truths(self) -> bool {
-        self.0 & 0x1_0001 << Tag::Pointer as u8 != 0
+        self.has(Tag::Pointer)
     }
 }
 

@@ -46,7 +46,7 @@ pub(crate) struct Registry {
     pub(crate) epoch: u32,
     traces: FxHashMap<TraceId, Record>,
     pub(super) resumptions: Resumptions,
-    /// Strings that all native code may refer to.
+    /// Strings that all native code, or a library, may refer to.
     permanent: Vec<Gc<Header>>,
     next_trace: u32,
     next_variable: u32,

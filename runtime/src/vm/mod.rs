@@ -40,6 +40,7 @@ use crate::native_code::Backend;
 use crate::number::Random;
 use crate::object::{Str, Table, Thread};
 use crate::signal::Signals;
+use crate::stdlib::io::Key as IoKey;
 use crate::stdlib::string::pattern::Cache as PatternCache;
 use crate::value::{TYPE_NAMES, Value};
 
@@ -88,6 +89,7 @@ pub struct Vm {
     /// A buffer for whoever needs one and runs no Lua code meanwhile.
     pub scratch: Vec<u8>,
     pub(crate) patterns: PatternCache,
+    pub(crate) io_keys: [Option<Gc<Str>>; IoKey::COUNT],
     /// For the C API: the innermost call into C, which is where its errors jump to.
     pub c_call: *mut std::ffi::c_void,
     /// For the C API: a root that holds the value of each plain C function, by its address.
@@ -129,6 +131,7 @@ impl Vm {
             host_roots: None,
             scratch: Vec::new(),
             patterns: PatternCache::default(),
+            io_keys: Default::default(),
             c_call: std::ptr::null_mut(),
             c_functions: None,
             extensions: Vec::new(),

@@ -2,9 +2,11 @@
 
 mod methods;
 mod read;
+mod registry;
 mod stream;
 
 pub(super) use read::{read_line, read_up_to};
+pub(crate) use registry::Key;
 pub use stream::{CallCloseFn, CloseFn, ForeignStreams};
 
 use super::outcome::{give_failure, give_outcome};
@@ -14,29 +16,29 @@ use crate::bytecode::until_nul;
 use crate::object::Intrinsic;
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
-use stream::{METATABLE_KEY, Origin, Stream};
+use stream::{Origin, Stream};
 
 /// One of the two files that are used when none is named.
 struct DefaultFile {
-    registry_key: &'static str,
+    key: Key,
     name: &'static str,
     mode: &'static [u8],
 }
 
 const INPUT: DefaultFile = DefaultFile {
-    registry_key: "_IO_input",
+    key: Key::Input,
     name: "input",
     mode: b"r",
 };
 const OUTPUT: DefaultFile = DefaultFile {
-    registry_key: "_IO_output",
+    key: Key::Output,
     name: "output",
     mode: b"w",
 };
 
 pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
-    let metatable = registry_table(vm, METATABLE_KEY)?;
-    let name = vm.heap.new_string(METATABLE_KEY.as_bytes())?;
+    let metatable = registry_table(vm, Key::Metatable.name())?;
+    let name = vm.heap.new_string(Key::Metatable.name().as_bytes())?;
     vm.set_raw_field(metatable, "__name", name)?;
     vm.set_raw_field(metatable, "__index", metatable)?;
     vm.register(metatable, methods::METHODS)?;
@@ -63,7 +65,7 @@ pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
         let handle = vm.pop();
         vm.set_raw_field(library, name, handle)?;
         if let Some(default) = default {
-            vm.set_raw_field(vm.registry(), default.registry_key, handle)?;
+            vm.set_raw_field(vm.registry(), default.key.name(), handle)?;
         }
     }
     Ok(1)
@@ -72,7 +74,7 @@ pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
 impl DefaultFile {
     #[inline]
     fn handle(&self, vm: &mut Vm) -> Result<Value, Throw> {
-        vm.raw_field(vm.registry(), self.registry_key)
+        self.key.look_up(vm)
     }
 
     #[inline]
@@ -91,7 +93,7 @@ impl DefaultFile {
                 open_argument(vm, self.mode)?;
             }
             methods::check_file(vm)?;
-            vm.set_raw_field(vm.registry(), self.registry_key, vm.arg(1))?;
+            vm.set_raw_field(vm.registry(), self.key.name(), vm.arg(1))?;
         }
         let handle = self.handle(vm)?;
         vm.give(handle)

@@ -86,6 +86,10 @@ impl File {
 
     #[inline]
     pub fn write(&self, bytes: &[u8]) -> Result<(), Errno> {
+        if let &[byte] = bytes {
+            // SAFETY: the stream is open.
+            return Errno::unless(unsafe { libc::fputc(byte.into(), self.as_raw()) } != libc::EOF);
+        }
         // SAFETY: the stream is open, and the slice has that length.
         let written = unsafe { libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), self.as_raw()) };
         Errno::unless(written == bytes.len())
