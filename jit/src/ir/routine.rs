@@ -83,6 +83,7 @@ routines! {
     RawSet = routines::raw_set: state, [W], TABLES;
     SetField = routines::set_field: state, [W], TABLES;
     SetElement = routines::set_element: state, [W], ARRAYS;
+    Settle = routines::settle, [], ARRAYS;
     Border = routines::border, [W], reads;
     Insert = routines::insert: state, [W], ARRAYS;
     Remove = routines::remove: state, [W, W], ARRAYS;

@@ -22,7 +22,7 @@ use crate::ir::{Exit, SnapshotId, Val};
 /// What a turn of a loop spends of the collector's budget, in place of sunk allocations.
 const PHANTOM_BYTES: i64 = 16;
 
-const TURNS_PER_POLL: i64 = 1024;
+pub const TURNS_PER_POLL: i64 = 1024;
 
 pub struct ExitBlocks<'a> {
     table: &'a mut Exits,

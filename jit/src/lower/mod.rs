@@ -10,6 +10,7 @@ mod invariants;
 mod operations;
 mod placement;
 mod target;
+mod vectors;
 
 pub use target::{KEPT_ARGUMENTS, Places, Target};
 
@@ -24,6 +25,7 @@ use grua_runtime::native_code::layout::SLOT_SIZE;
 use crate::cause::Cause;
 use crate::exit::Exits;
 use crate::ir::{BlockId, Graph, Op, Terminator, Type, Val};
+use vectors::VectorLoop;
 
 const TRUSTED: MemFlagsData = MemFlagsData::new().with_notrap();
 
@@ -161,10 +163,13 @@ impl Lowering<'_> {
         }
         match &block.end {
             Terminator::Jump(target, args) => {
-                let args: Vec<_> = args
-                    .iter()
-                    .map(|&arg| BlockArg::Value(self.value(arg)))
-                    .collect();
+                let mut args: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
+                if *target > id
+                    && let Some(found) = VectorLoop::find(self.graph, *target)
+                {
+                    args[0] = self.run_vectors(&found, args[0]);
+                }
+                let args: Vec<_> = args.into_iter().map(BlockArg::Value).collect();
                 let jump = self.b.ins().jump(self.blocks[target.0 as usize], &args);
                 self.invariants.note_jump(*target, jump);
             }

@@ -64,7 +64,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn arithmetic(&mut self, op: Op, a: clif::Value, b: clif::Value) -> clif::Value {
+    pub(super) fn arithmetic(&mut self, op: Op, a: clif::Value, b: clif::Value) -> clif::Value {
         let is_float = self.b.func.dfg.value_type(a) == F64;
         let ins = self.b.ins();
         match op {

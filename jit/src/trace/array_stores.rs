@@ -16,7 +16,7 @@ impl Tracer<'_> {
     /// Says whether it has traced the store.
     pub(super) fn set_index(&mut self, object: Value, key: Value, value: Value) -> Traced<bool> {
         let seen = self.instr().seen();
-        let layouts = Layouts(seen);
+        let layouts = self.layouts_of(object);
         if seen & seen::OTHER != 0 {
             return Ok(false);
         } else if seen == 0 {
@@ -146,9 +146,10 @@ impl Tracer<'_> {
             let (index, is_inside) = self.locate(array, key);
             self.guard(is_inside, Reason::Bounds)?;
             self.guard(is_present, Reason::Nil)?;
-            if crate::notes::of(self.frame().proto)
-                .retyping
-                .contains(&(self.frame().pc as u32))
+            if layouts.has_mixed()
+                && crate::notes::of(self.frame().proto)
+                    .retyping
+                    .contains(&(self.frame().pc as u32))
             {
                 let key = self.int(key);
                 let retype =

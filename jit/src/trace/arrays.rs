@@ -94,6 +94,17 @@ pub(super) struct Array {
 type OnMiss<'a, Tracer> = &'a dyn Fn(&mut Tracer) -> Traced<Value>;
 
 impl Tracer<'_> {
+    /// The layouts that the current instruction is to expect of a table.
+    pub(super) fn layouts_of(&self, object: Value) -> Layouts {
+        let seen = Layouts(self.instr().seen());
+        match seen.first() {
+            Some(first) if self.float_array == Some(object.bits) => {
+                Layouts(u32::from(Tag::Float.bit()) << (16 * first))
+            }
+            _ => seen,
+        }
+    }
+
     /// Guards the layout if only one has been seen, or else the first key if only one has.
     pub(super) fn array_of(
         &mut self,
@@ -356,7 +367,7 @@ impl Tracer<'_> {
             return Ok(Some(value));
         }
         let seen = self.instr().seen();
-        let layouts = Layouts(seen);
+        let layouts = self.layouts_of(object);
         if seen & seen::OTHER != 0 {
             return self.get_by_metamethod(object, key);
         } else if seen == 0 {

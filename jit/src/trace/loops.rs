@@ -79,6 +79,11 @@ impl Tracer<'_> {
     }
 
     pub(super) fn trace_loop(&mut self, index: usize) -> Traced {
+        self.trace_for_floats(index)?;
+        self.trace_turns(index)
+    }
+
+    pub(super) fn trace_turns(&mut self, index: usize) -> Traced {
         let range = self.frame().analysis.loops[index];
         let peeled = usize::from(self.hint(index).is_peeled);
         // The last turn of a loop that is unrolled has no path that goes back.

@@ -8,6 +8,7 @@
 //! An instruction makes all its guards before it changes anything, so an exit can simply have the
 //! interpreter run it, or some earlier instruction since which nothing has changed either.
 
+mod accumulators;
 mod analysis;
 mod arithmetic;
 mod array_stores;
@@ -114,6 +115,8 @@ struct Tracer<'a> {
     typed_by: FxHashMap<Val, Val>,
     /// Numbers of either subtype as floats, and the block from which on each is at hand.
     floats: FxHashMap<values::Value, (Val, BlockId)>,
+    /// The table that has plain floats in this copy of a loop, whatever feedback says.
+    float_array: Option<Val>,
     needs: Needs,
     hints: &'a mut Hints,
     trace: Trace,
@@ -174,6 +177,7 @@ pub fn trace(
             type_names: FxHashMap::default(),
             typed_by: FxHashMap::default(),
             floats: FxHashMap::default(),
+            float_array: None,
             needs: Needs::default(),
             hints: &mut hints,
             trace: Trace::default(),

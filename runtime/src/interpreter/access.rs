@@ -5,7 +5,7 @@
 use super::{FieldSite, Instr, Outcome, TableSite, seen};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::float_to_int;
-use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, flag};
+use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, SETTLING_LENGTH, flag};
 use crate::object::{Event, ShapeKind, Str, Table};
 use crate::value::{Tag, Value};
 use crate::vm::Vm;
@@ -420,7 +420,8 @@ pub(super) fn store_index(
     instr.note(if has_appended {
         array_kind(table) | seen::APPEND
     } else if let Some(kind) = kind.filter(|_| !value.is_nil()) {
-        kind | array_kind(table)
+        let may_settle = kind != array_kind(table) && length >= SETTLING_LENGTH;
+        kind | array_kind(table) | if may_settle { seen::SETTLING } else { 0 }
     } else {
         key_kind(key) | array_kind_at(table, key).or(kind).unwrap_or(0)
     });

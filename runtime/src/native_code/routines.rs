@@ -352,3 +352,10 @@ float_routines! {
 pub extern "C" fn byte_string(vm: &mut Vm, byte: usize) -> Option<Gc<Str>> {
     vm.heap.byte_string(byte as u8).ok()
 }
+
+/// Drops the tags of an array if it can, before a loop whose counter goes far enough to pay for a look.
+pub extern "C" fn settle(table: Gc<Table>, span: i64) {
+    if span.unsigned_abs() >= table.array_length() as u64 / 4 {
+        table.settle_array();
+    }
+}

@@ -17,7 +17,7 @@ const SMALL_KEYS: usize = 16;
 /// Below this capacity, an array of booleans fits in the cache as it is.
 const PACKED_CAPACITY: usize = 1024;
 /// To read a shorter array with its tags costs less than to leave native code and drop them.
-const SETTLING_LENGTH: usize = 64;
+pub(crate) const SETTLING_LENGTH: usize = 64;
 pub(super) const MAX_CAPACITY: usize = 1 << 31;
 
 #[inline(always)]
@@ -392,7 +392,9 @@ impl Gc<Table> {
         let [first, rest @ ..] = self.tag_bytes() else {
             return false;
         };
-        let is_uniform = self.element.get() == MIXED && rest.iter().all(|tag| tag == first);
+        let is_uniform = self.element.get() == MIXED
+            && rest.last().is_none_or(|last| last == first)
+            && rest == &self.tag_bytes()[..rest.len()];
         if is_uniform {
             self.element.set(*first);
         }

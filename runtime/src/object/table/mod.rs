@@ -14,6 +14,8 @@ mod rehash;
 mod sequence;
 mod traverse;
 
+pub(crate) use array::SETTLING_LENGTH;
+
 pub(crate) use fields::MAX_OWNED_KEYS;
 pub use traverse::InvalidKey;
 
