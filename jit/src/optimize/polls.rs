@@ -1,9 +1,9 @@
 //! Has loops poll no more than they must.
 //!
 //! A call answers signals, so a loop that always makes one needs no poll of its own. An innermost
-//! loop whose turns are brief polls only when the low bits of its counter are zero.
+//! loop whose turns are brief polls only when the low bits of a counter are zero.
 
-use crate::ir::{Graph, Op, Routine, Val};
+use crate::ir::{BlockId, Graph, Op, Routine, Val};
 
 pub fn run(graph: &mut Graph) {
     for header in graph.block_ids() {
@@ -45,14 +45,26 @@ pub fn run(graph: &mut Graph) {
                 .any(|&value| matches!(graph[value].op, Op::Allocate(..)));
         if always_calls && !may_spend {
             graph[header].nodes.remove(position);
-        } else if let Some(induction) = description.induction
-            // An odd step takes the low bits through all their values.
-            && induction.step % 2 != 0
+        } else if let Some(counter) = counter_of(graph, header)
             && graph.is_innermost(&blocks)
             && nodes.iter().all(is_brief)
         {
             let poll = graph[header].nodes[position];
-            graph[poll].args = [induction.index].into_iter().collect();
+            graph[poll].args = [counter].into_iter().collect();
         }
     }
+}
+
+/// A variable that each turn changes by one odd step, which takes its low bits through all values.
+fn counter_of(graph: &Graph, header: BlockId) -> Option<Val> {
+    let params = graph[header].params.iter().copied();
+    let counts = |&(column, param): &(usize, Val)| {
+        let mut steps = graph.latches(header).iter().map(|&latch| {
+            let next = &graph[graph[latch].end.operands()[column]];
+            (next.op == Op::Add && next.args[0] == param).then(|| graph.word(next.args[1]))?
+        });
+        let first = steps.next().flatten();
+        first.is_some_and(|step| step % 2 != 0) && steps.all(|step| step == first)
+    };
+    Some(params.enumerate().find(counts)?.1)
 }
