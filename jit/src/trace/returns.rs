@@ -3,7 +3,7 @@
 use grua_runtime::native_code::layout::{SLOT_SIZE, SLOT_TAG};
 use grua_runtime::vm::link::{DISTANCE_BITS, PAYLOAD_SHIFT};
 
-use super::merge::{Path, USUALLY};
+use super::merge::{Path, SOMETIMES, USUALLY};
 use super::state::{Count, Slot, offset_of};
 use super::values::Value;
 use super::{Ended, Traced, Tracer};
@@ -139,7 +139,18 @@ impl Tracer<'_> {
                 });
                 [self.word(count), self.address_of(0)]
             }
-            Count::Dynamic(count) if first == 0 => [count, self.address_of(0)],
+            Count::Dynamic(count) if first == 0 => {
+                // A native caller takes the first result without counting.
+                let (is_empty, nil) = (self.ir.with_word(Op::Equal, count, 0), self.nil());
+                self.note_change();
+                self.fork(is_empty, SOMETIMES, |tracer, is_empty| {
+                    if is_empty {
+                        tracer.store_slot(Class::Stack, tracer.state.base, offset_of(0), nil);
+                    }
+                    Ok([])
+                })?;
+                [count, self.address_of(0)]
+            }
             _ => {
                 (first..self.state.slots.len()).for_each(|slot| self.flush_slot(slot));
                 let args = [

@@ -5,6 +5,7 @@ use super::link::{self, Kind, Link};
 use super::{Continuation, MAX_HOST_DEPTH, Resumption, Stack, Throw, Vm};
 use crate::heap::Gc;
 use crate::object::{Thread, ThreadStatus};
+use crate::signal::Signal;
 use crate::value::Value;
 
 /// What `coroutine.status` answers.
@@ -55,6 +56,10 @@ impl Vm {
         self.heap.remember_thread(previous);
         // SAFETY: nothing else has the record of a thread that is not current.
         (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
+        // Another thread may have set the hook, and answered the signal that this one goes by.
+        if thread.hook().is_some() {
+            self.heap.signals.raise(Signal::Hook);
+        }
     }
 
     /// Runs `body`, which runs no Lua code, on the stack of `thread`.

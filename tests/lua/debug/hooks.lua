@@ -40,3 +40,20 @@ print(pcall(function()
   debug.sethook(function() debug.sethook() error("enough", 0) end, "", 100000)
   while true do end
 end))
+
+-- A coroutine sets the hook of the thread that has resumed it.
+for _, mask in ipairs { "l", "r" } do
+  local resumer, events = coroutine.running(), {}
+  local function hook(event, line) events[#events + 1] = line or event end
+  local step = coroutine.wrap(function()
+    while true do
+      if coroutine.yield() == 3 then debug.sethook(resumer, hook, mask) end
+    end
+  end)
+  for round = 1, 4 do
+    step(round)
+    round = round + 1
+  end
+  debug.sethook()
+  print(table.concat(events, " "))
+end

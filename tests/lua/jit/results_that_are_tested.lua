@@ -69,3 +69,16 @@ show("predicates", function(round, is_late)
   repeat wanted = wanted + 1 until is_less(6, wanted)
   return sum + first + wanted
 end)
+
+-- A tail call that may give no results, from a function that native code calls without inlining it.
+local function step(limit, i) if i < limit then return i + 1, i * 0.5 end end
+local callees = { function(limit, i) return step(limit, i) end }
+for i = 2, 12 do callees[i] = load("return") end
+for i = 1, 4 * ROUNDS do pcall(callees[1], 3, i % 5) end
+local present = 0
+for i = 1, 40 * ROUNDS do
+  local first, second = callees[i % 12 + 1](3, i % 5)
+  if first then present = present + 1 end
+  if second then present = present + 1000000 end
+end
+print(present)

@@ -87,3 +87,37 @@ fn an_index_out_of_bounds() {
     let items = ["1", "5000"];
     assert_leaves_once(Reason::Bounds, items, "(items[item] or 50)", "1049");
 }
+
+#[test]
+fn each_frame_of_a_coroutine_goes_on_natively_after_a_yield() {
+    let mut state = State::new();
+    state.run(
+        "local function pass(value) return value, coroutine.yield(value) end
+         next_value = coroutine.wrap(function()
+           for i = 1, math.maxinteger - 1 do pass(i) end
+         end)
+         for i = 1, 3000 do assert(next_value() == i) end",
+    );
+    let traces = state.traces();
+    let resumptions = traces.iter().filter(|trace| trace.is_resumption());
+    let lines: Vec<_> = resumptions.map(|trace| trace.location.line).collect();
+    assert_eq!(lines, [1, 3]);
+    assert_eq!(state.exits_during("assert(next_value() == 3001)"), []);
+}
+
+#[test]
+fn a_record_that_is_a_constant_keeps_the_shape_of_its_like() {
+    let mut state = State::new();
+    state.run(
+        "local function node(next) return { next = next } end
+         local head = node(node(node()))
+         function length(list) local n = 0 while list do n, list = n + 1, list.next end return n end
+         for i = 1, 2000 do pcall(length, head) end
+         local count = 0
+         for i = 1, 2000 do count = count + (head.next.next and 1) end
+         for i = 1, 2000 do pcall(length, head) end",
+    );
+    let traces = state.traces();
+    let mut exits = traces.iter().flat_map(|trace| trace.exits.keys());
+    assert!(exits.all(|(_, reason)| *reason != Reason::Shape));
+}

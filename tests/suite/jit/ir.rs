@@ -278,3 +278,29 @@ fn a_sum_that_becomes_a_float_gets_a_loop_that_tests_no_type() {
         "{ir}"
     );
 }
+
+#[test]
+fn a_loop_with_ipairs_knows_the_types_of_its_variables() {
+    let source = "local items, sum = { ('x'):rep(999):byte(1, -1) }, 0
+                  for i, item in ipairs(items) do sum = sum + i * item end";
+    let traces = State::new().run(source).traces();
+    let turn = traces[0].ir.split(" loop:").nth(1).unwrap();
+    let (to_back_edge, _) = turn.split_once("Jump").unwrap();
+    assert_eq!(to_back_edge.matches("Branch").count(), 1, "{turn}");
+    assert!(!to_back_edge.contains("Guard"), "{turn}");
+}
+
+#[test]
+fn a_short_loop_is_unrolled_and_its_list_not_allocated() {
+    let source = "local sum = 0.0
+                  for round = 1, 2000 do
+                    local list = { 0, 0, 0 }
+                    for i = 1, 3 do list[i] = list[i] + i / round end
+                    sum = sum + list[1] * list[3]
+                  end";
+    let traces = State::new().run(source).traces();
+    let outer = traces.iter().rfind(|trace| trace.location.line == 2);
+    let ir = &outer.unwrap().ir;
+    assert_eq!(ir.matches(" loop:").count(), 1, "{ir}");
+    assert!(!ir.contains("Allocate"), "{ir}");
+}

@@ -73,6 +73,23 @@ fn a_deadline_in_a_recursion() {
 }
 
 #[test]
+fn a_deadline_in_a_generator_and_in_a_loop_on_vectors() {
+    for source in [
+        "for _ in coroutine.wrap(function() while true do coroutine.yield(1) end end) do end",
+        "local list = {} for i = 1, 1e5 do list[i] = 0.5 end
+         while true do for i = 1, #list do list[i] = list[i] * 1.0 end end",
+    ] {
+        let lua = Lua::new_with(StdLib::ALL_SAFE, LuaOptions::new().jit(JitMode::Eager)).unwrap();
+        let deadline = Instant::now() + Duration::from_millis(200);
+        lua.set_deadline(Some(deadline)).unwrap();
+        assert_eq!(
+            lua.load(source).exec().unwrap_err().kind(),
+            ErrorKind::Timeout
+        );
+    }
+}
+
+#[test]
 fn a_memory_limit() {
     for body in [
         "local list = {} for i = 1, turns do list = { list } end",
