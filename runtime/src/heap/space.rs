@@ -18,7 +18,7 @@ const FIRST_CELL: usize = size_of::<Page>().next_multiple_of(16);
 /// Chunks of pages double in size between these bounds.
 const CHUNK_PAGES: std::ops::RangeInclusive<usize> = 7..=256;
 /// A space with this many pages goes on with the largest chunks, on huge pages if it can.
-const MANY_PAGES: usize = 224;
+const MANY_PAGES: usize = 448;
 
 pub(crate) const CELL_SIZES: [u16; 24] = [
     16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 256, 320, 400, 512, 640, 800,
