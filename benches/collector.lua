@@ -3,11 +3,13 @@
 --   grua benches/collector.lua [KIND [MEGABYTES...]]
 --
 -- KIND is tables, list, array, hash, strings or all. The heap is built, and then one in eight new
--- objects replaces an old one until the old have all been replaced twice, which takes at least one
--- major collection. The processor time of every short batch is measured. A batch that takes several
--- times the median has had a step of the collector, and the excess counts as the collector's time.
+-- objects replaces an old one. The processor time of every short batch is measured. A batch that
+-- takes several times the median has had a step of the collector, and the excess counts as the
+-- collector's time. While the old objects are replaced for the first two times only pauses count,
+-- since the heap is still growing, and the system's page faults would pass for the collector's work.
+-- They are then replaced four times more, which takes several major collections.
 
-local BATCH, SURVIVAL, TURNOVER = 256, 8, 2
+local BATCH, SURVIVAL, GROWTH, TURNOVER = 256, 8, 2, 4
 local clock = os.clock
 
 -- Each gives a function that puts a new object at a position from 1 on, in place of any old one.
@@ -65,9 +67,10 @@ local function measure(kind, megabytes)
   collectgarbage()
   local live = collectgarbage("count") / 1024
   local batches = count * TURNOVER * SURVIVAL // BATCH
+  local early, longest = count * GROWTH * SURVIVAL // BATCH, 0
   -- How many batches took each number of microseconds.
   local histogram, position, recent = {}, 0, {}
-  for _ = 1, batches do
+  for batch = 1, early + batches do
     local start = clock()
     for _ = 1, BATCH // SURVIVAL do
       position = position % count + 1
@@ -75,7 +78,8 @@ local function measure(kind, megabytes)
       for slot = 2, SURVIVAL do recent[slot] = {position, x = slot} end
     end
     local time = math.floor((clock() - start) * 1e6 + 0.5)
-    histogram[time] = (histogram[time] or 0) + 1
+    longest = math.max(longest, time)
+    if batch > early then histogram[time] = (histogram[time] or 0) + 1 end
   end
 
   local times = {}
@@ -89,7 +93,7 @@ local function measure(kind, megabytes)
   end
   local allocations = batches * BATCH
   print(("%-8s %8.0f %14.1f %10.1f %17.1f"):format(
-    kind, live, excess * 1e3 / allocations, total * 1e3 / allocations, times[#times] / 1e3))
+    kind, live, excess * 1e3 / allocations, total * 1e3 / allocations, longest / 1e3))
 end
 
 local chosen = arg[1] or "all"

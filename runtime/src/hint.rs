@@ -1,4 +1,4 @@
-//! Advice to the optimiser.
+//! Advice to the optimiser and the processor.
 
 use std::mem::MaybeUninit;
 
@@ -6,6 +6,18 @@ use std::mem::MaybeUninit;
 #[inline(always)]
 pub(crate) fn keep_as_written() {
     std::hint::black_box(());
+}
+
+/// Has the processor start to load from an address, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch(address: usize) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: every such processor has the instruction, and it cannot fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address as *const i8);
+    }
+    _ = address;
 }
 
 /// A copy of two words that reads each by itself. One wide read of words that have just been

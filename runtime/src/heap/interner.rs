@@ -7,6 +7,7 @@ use std::alloc::{Layout, alloc_zeroed};
 use std::ptr::slice_from_raw_parts_mut;
 
 use super::{Gc, OutOfMemory};
+use crate::hint::prefetch;
 use crate::object::{Str, short_bytes_equal};
 
 const INITIAL_SIZE: usize = 512;
@@ -14,6 +15,8 @@ const INITIAL_SIZE: usize = 512;
 const MOVE_STEP: usize = 256;
 /// How many entries of an emptied table each collection gives back to the system.
 const RELEASE_STEP: usize = 1 << 20;
+/// How many entries ahead the sweep asks for a string, which is seldom in the cache.
+const LOOK_AHEAD: usize = 32;
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(4))]
@@ -27,7 +30,7 @@ struct Entry {
 struct Entries(Box<[Entry]>);
 
 impl Entries {
-    /// The system clears a large table as it is touched.
+    /// The system clears a large table as it is touched. On huge pages that would take a long pause.
     fn new(size: usize) -> Result<Self, OutOfMemory> {
         let layout = Layout::array::<Entry>(size).map_err(|_| OutOfMemory)?;
         // SAFETY: the size is not zero.
@@ -254,6 +257,9 @@ impl Interner {
                 return true;
             };
             *work -= 32;
+            if let Some(later) = self.entries.0.get(self.sweep_cursor + LOOK_AHEAD) {
+                prefetch({ later.string }.map_or(0, Gc::address));
+            }
             let string = entry.string;
             match string {
                 Some(string) if string.erase().color.get() != epoch => {
