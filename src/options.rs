@@ -137,6 +137,7 @@ impl LuaOptions {
             mode,
             background: self.background_compilation,
             report: self.jit_report,
+            explains_exits: self.jit_report,
             perf_map: self.perf_map,
             dump: grua_jit::Dump { ir, clif, asm },
             ..Default::default()

@@ -33,7 +33,6 @@ pub struct Environment {
     /// Whether the processor can round a float to a whole one.
     pub has_rounding: bool,
     pub has_fused_multiply: bool,
-    /// Whether a report is being kept.
     pub explains_exits: bool,
     /// How many calls from one site first have a trace promoted.
     pub frequent_calls: u64,
@@ -54,6 +53,8 @@ impl Environment {
     pub fn new(vm: &mut Vm, target: &Target, options: &Options) -> Result<Self, OutOfMemory> {
         let type_names = Tag::ALL
             .iter()
+            .cycle()
+            .take(Tag::ALL.len().next_power_of_two())
             .map(|tag| vm.heap.new_permanent_string(tag.name().as_bytes()))
             .collect::<Result<_, _>>()?;
         let memory = Memory {
@@ -67,7 +68,7 @@ impl Environment {
             addresses: Addresses::of(vm),
             has_rounding: target.has_rounding(),
             has_fused_multiply: target.has_fused_multiply(),
-            explains_exits: options.report,
+            explains_exits: options.explains_exits,
             frequent_calls: options.mode.thresholds().frequent_calls,
             memory: Box::new(UnsafeCell::new(memory)),
             type_names,
@@ -86,7 +87,7 @@ impl Environment {
         spill => spill,
     }
 
-    /// What `type` answers, by tag.
+    /// What `type` answers, by tag. The length is a power of two.
     pub fn type_names(&self) -> &[Gc<Str>] {
         &self.type_names
     }

@@ -155,10 +155,15 @@ pub struct Exits {
     pub patience: Cell<u32>,
     /// Under [`Stress::Guards`], how many more guards are to pass before one fails.
     pub countdown: Cell<i64>,
+    /// The frames that a poll has rebuilt, from when it finds that it must exit until it does.
+    pub polled: Cell<Option<Rebuilt>>,
 }
 
+// SAFETY: only the thread that runs the trace makes or uses one, within a single exit.
+unsafe impl Send for Rebuilt {}
+
 /// The frames that have been rebuilt.
-struct Rebuilt {
+pub struct Rebuilt {
     /// The base of the frame that the trace was entered in.
     base: *mut Slot,
     /// The upvalues that are still to be opened, and their slots.
@@ -272,7 +277,10 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
             base,
             upvalues,
             is_whole,
-        } = rebuild(vm, &exits.recipes[point.recipe as usize], exits.spill);
+        } = exits
+            .polled
+            .take()
+            .unwrap_or_else(|| rebuild(vm, &exits.recipes[point.recipe as usize], exits.spill));
         upvalues
             .into_iter()
             .for_each(|(upvalue, slot)| vm.open_upvalue(Gc::from_address(upvalue.address()), slot));
@@ -308,7 +316,8 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
 /// Answers signals for the poll whose exit has this number, and says whether it need not exit.
 ///
 /// The snapshot is written to the stack, which native code does not mind, so that the collector
-/// finds all that is live. Sunk objects are made only for its sake.
+/// finds all that is live. Sunk objects are made for its sake, and the exit goes on with those very
+/// ones: the collector may have freed what a weak one held, though native code still has its address.
 ///
 /// # Safety
 /// Only the code of that poll may call it.
@@ -325,7 +334,11 @@ pub unsafe extern "C" fn poll(vm: &mut Vm, exits: &Exits, index: usize) -> usize
         )
     };
     let upvalues: Vec<_> = rebuilt.upvalues.iter().map(|entry| entry.0).collect();
-    (rebuilt.is_whole && vm.poll_in_place(&upvalues)).into()
+    let may_go_on = rebuilt.is_whole && vm.poll_in_place(&upvalues);
+    if !may_go_on && rebuilt.is_whole {
+        exits.polled.set(Some(rebuilt));
+    }
+    may_go_on.into()
 }
 
 /// Completes the frames of a trace whose call of itself has answered `status`, which is negative,

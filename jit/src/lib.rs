@@ -49,11 +49,16 @@ pub struct Options {
     /// Whether to limit compiling to a share of the time. With neither this nor a thread, a script
     /// gets the same traces in every run.
     pub budget: bool,
+    /// For tests: in place of using a thread, installs each trace at a later safepoint, which this
+    /// seed chooses.
+    pub delay_seed: Option<u64>,
     pub dump: Dump,
     /// Whether to list compiled code in `/tmp/perf-PID.map`.
     pub perf_map: bool,
     /// Whether to keep the figures that [`report::traces`] gives.
     pub report: bool,
+    /// Whether an exit on a type finds out for the report which type it was. That changes the code.
+    pub explains_exits: bool,
     /// Whether to use no more than every processor of the architecture has.
     pub baseline_processor: bool,
 }
@@ -64,9 +69,11 @@ impl Default for Options {
             mode: Mode::On,
             background: true,
             budget: true,
+            delay_seed: None,
             dump: Dump::default(),
             perf_map: false,
             report: false,
+            explains_exits: false,
             baseline_processor: false,
         }
     }

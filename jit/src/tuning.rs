@@ -77,6 +77,9 @@ pub const MAX_UNROLLED_TURNS: usize = 8;
 pub const UNROLLED_SIZE: usize = 180;
 pub const UNROLLED_CALL: usize = 12;
 
+/// An innermost loop whose turns are brief polls once in this many, a power of two.
+pub const TURNS_PER_POLL: i64 = 1024;
+
 /// How often tracing may start over with what it has learnt about loops.
 pub const MAX_ATTEMPTS: usize = 8;
 /// The trace of a loop that yields within this many instructions, and never goes round,

@@ -95,6 +95,13 @@ impl Access {
             && (self.width == other.width || self.class == Class::Stack)
     }
 
+    /// Whether this store may change what `load` gives, whatever their addresses are. An array
+    /// that gets another layout uses the memory of its elements for those of another class.
+    pub fn may_change(self, load: Access) -> bool {
+        self.may_meet(load)
+            || self.class == Class::Layout && matches!(load.class, Class::Element(_))
+    }
+
     /// Whether addresses of this class, other than of new objects, are the starts of separate
     /// blocks, so that different offsets mean different places.
     pub fn has_true_offset(self) -> bool {
@@ -146,9 +153,10 @@ impl Effects {
     /// its address.
     pub fn may_change(&self, access: Access, is_direct: bool) -> bool {
         let is_elsewhere = |&(store, store_is_direct): &(Access, bool)| {
-            !store.may_meet(access)
+            !store.may_change(access)
                 || is_direct
                     && store_is_direct
+                    && store.has_true_offset()
                     && access.has_true_offset()
                     && store.offset != access.offset
         };

@@ -159,8 +159,6 @@ pub struct Loop {
     pub hoisting: Hoisting,
     /// Which of the tracer's loops this is.
     pub key: u32,
-    /// Whether it is a `for` loop with no other way out, and so does not wait for anything.
-    pub is_counted: bool,
     pub induction: Option<Induction>,
 }
 
@@ -335,7 +333,7 @@ impl Graph {
 
     /// Whether a load or a store has neither an index nor a new object for its address.
     pub fn is_direct(&self, node: &Node) -> bool {
-        self.word(node.args[1]).is_some() && !matches!(self[node.args[0]].op, Op::Allocate(..))
+        node.args[1] == Val::default() && !matches!(self[node.args[0]].op, Op::Allocate(..))
     }
 
     /// Whether the graph may run other code than its own, or the collector, once it is entered.

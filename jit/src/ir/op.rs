@@ -98,10 +98,12 @@ pub enum Op {
 
     /// Exits unless the condition holds.
     Guard(Exit),
-    /// Answers signals, which may run the collector or exit. If set, it also spends a little of the
-    /// collector's budget, in place of allocations that were sunk. If it is given a loop's counter,
-    /// it looks only now and then.
+    /// Answers signals, which may run the collector or exit. If it is given a loop's counter, it
+    /// looks only now and then, and if set it then does as `Spend` for the iterations since.
     Poll(Exit, bool),
+    /// Spends a little of the collector's budget, in place of the sunk allocations of this many
+    /// iterations or calls.
+    Spend,
     /// Checks signals and both stacks, and fills in this many parameters. It takes the base and the
     /// number of arguments, and yields the base. If set, there must be room to move the frame up.
     Enter(u8, bool),
@@ -156,6 +158,7 @@ impl Op {
                     | Op::Barrier
                     | Op::Guard(_)
                     | Op::Poll(..)
+                    | Op::Spend
                     | Op::Enter(..)
                     | Op::Call
                     | Op::Recurse(_)

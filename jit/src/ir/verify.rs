@@ -14,7 +14,7 @@ fn operand_types(op: Op) -> &'static [Type] {
             &[Type::Float; 2]
         }
         FloatNegate | FloatAbs | Sqrt | Floor | Ceil | ToWord | AsWord => &[Type::Float],
-        ToFloat | AsFloat | Recurse(_) => &[Type::Word],
+        ToFloat | AsFloat | Recurse(_) | Spend => &[Type::Word],
         MultiplyAdd => &[Type::Float; 3],
         FromCondition | Not | Select | Guard(_) => &[Type::Condition],
         Both => &[Type::Condition; 2],

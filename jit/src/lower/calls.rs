@@ -6,6 +6,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder};
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG};
 use grua_runtime::native_code::{RECURSIVE, transfers};
 use grua_runtime::stress::Stress;
+use grua_runtime::stress::sweep::Event;
 
 use super::{Lowering, TRUSTED, arguments, machine_type};
 use crate::ir::{Exit, Op, Type, Val, group};
@@ -75,6 +76,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn call(&mut self, op: Op, ty: Type, args: &[Val]) -> Vec<clif::Value> {
+        if op.clobbers() == group::ALL {
+            self.visit_site(Event::Interruption, None);
+        }
         if op == Op::Call {
             return self.call_lua(args);
         }
@@ -202,6 +206,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn enter(&mut self, args: &[Val], parameters: u8, is_vararg: bool) -> clif::Value {
+        self.visit_safepoint(None);
         let (base, count) = (self.value(args[0]), self.value(args[1]));
         let (slow, ready) = (self.new_block(true), self.new_block(false));
         // Cranelift folds a load into a comparison only if nothing comes between them.

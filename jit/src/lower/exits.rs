@@ -10,19 +10,13 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use cranelift_frontend::FunctionBuilder;
 use grua_runtime::native_code::UNWOUND;
-use grua_runtime::stress::Stress;
 use rustc_hash::FxHashMap;
 
 use super::{Lowering, TRUSTED, arguments};
-use crate::cause::Reason;
 use crate::environment::SPILL_WORDS;
 use crate::exit::{self, ExitPoint, Exits, Recipe};
 use crate::ir::{Exit, SnapshotId, Val};
-
-/// What a turn of a loop spends of the collector's budget, in place of sunk allocations.
-const PHANTOM_BYTES: i64 = 16;
-
-pub const TURNS_PER_POLL: i64 = 1024;
+use crate::tuning::TURNS_PER_POLL;
 
 pub struct ExitBlocks<'a> {
     table: &'a mut Exits,
@@ -52,6 +46,11 @@ impl<'a> ExitBlocks<'a> {
             unwinding: None,
         }
     }
+
+    /// The address of [`Exits::countdown`].
+    pub fn countdown_address(&self) -> usize {
+        self.table.countdown.as_ptr() as usize
+    }
 }
 
 impl Lowering<'_> {
@@ -80,21 +79,6 @@ impl Lowering<'_> {
         let block = self.new_block(true);
         self.add_exit(exit, Some(block));
         block
-    }
-
-    /// Has a guard fail whenever the trace's countdown runs out.
-    pub(super) fn fail_if_stressed(&mut self, exit: Exit, block: clif::Block) {
-        // Such a guard may ask whether a routine has done its work, which must not be done twice.
-        if !Stress::Guards.is_on() || self.causes[exit.cause.0 as usize].reason == Reason::Operation
-        {
-            return;
-        }
-        let address = self.constant(self.exits.table.countdown.as_ptr() as usize);
-        let count = self.b.ins().load(I64, TRUSTED, address, 0);
-        let left = self.b.ins().iadd_imm_s(count, -1);
-        self.b.ins().store(TRUSTED, left, address, 0);
-        let is_due = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
-        self.divert_if(is_due, block, &[]);
     }
 
     /// The block that returns `UNWOUND`.
@@ -136,18 +120,16 @@ impl Lowering<'_> {
         );
         let landing = self.new_block(true);
         let mut onward = done;
-        if spends {
-            let address = self.constant(self.places.addresses.budget);
-            let budget = self.b.ins().load(I64, TRUSTED, address, 0);
-            let left = self.b.ins().iadd_imm_s(budget, -PHANTOM_BYTES);
-            self.b.ins().store(TRUSTED, left, address, 0);
-            let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
-            self.divert_if(is_spent, slow, &[]);
-        } else if let Some(counter) = counter {
+        self.visit_safepoint(Some((exit, slow)));
+        if let Some(counter) = counter {
             let (look, counter) = (self.new_block(true), self.value(counter));
             let turns = self.b.ins().band_imm_u(counter, TURNS_PER_POLL - 1);
             self.b.ins().brif(turns, done, &[], look, &[]);
             self.b.switch_to_block(look);
+            if spends {
+                let times = self.constant(TURNS_PER_POLL as usize);
+                self.spend(times);
+            }
             onward = landing;
         }
         let word = self.signal_word();

@@ -8,10 +8,15 @@ use grua_runtime::native_code::layout::{
     RUN_CURSOR, RUN_LIMIT, size_class,
 };
 use grua_runtime::native_code::routines;
+use grua_runtime::stress::sweep::Event;
 use grua_runtime::value::Tag;
 
 use super::{Lowering, TRUSTED, arguments};
 use crate::ir::{Exit, Val};
+
+/// What is spent of the collector's budget in place of sunk allocations. With more, the collections
+/// that find nothing would slow a tight loop.
+const PHANTOM_BYTES: i64 = 4;
 
 impl Lowering<'_> {
     /// The cursor of a run, and whether the run is used up.
@@ -30,6 +35,7 @@ impl Lowering<'_> {
             self.new_block(false),
             self.exit_block(exit),
         );
+        self.visit_site(Event::Failure, Some((exit, failed)));
         let run = self.constant(self.places.addresses.run(class));
         let (cursor, is_empty) = self.look_at_run(run);
         self.b
@@ -51,6 +57,28 @@ impl Lowering<'_> {
         let next = self.b.ins().iadd_imm_u(object, cell_size as i64);
         self.b.ins().store(TRUSTED, next, run, RUN_CURSOR);
         object
+    }
+
+    /// Stands in for the sunk allocations of this many iterations or calls.
+    pub(super) fn spend(&mut self, times: clif::Value) -> Option<clif::Value> {
+        let (spent, done) = (self.new_block(true), self.new_block(false));
+        let address = self.constant(self.places.addresses.budget);
+        let budget = self.b.ins().load(I64, TRUSTED, address, 0);
+        let bytes = self
+            .b
+            .ins()
+            .ishl_imm_u(times, i64::from(PHANTOM_BYTES.ilog2()));
+        let left = self.b.ins().isub(budget, bytes);
+        self.b.ins().store(TRUSTED, left, address, 0);
+        let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
+        self.b.ins().brif(is_spent, spent, &[], done, &[]);
+
+        self.b.switch_to_block(spent);
+        let vm = self.constant(self.places.addresses.vm);
+        self.call_keeping_registers(routines::request_collection as *const () as usize, &[vm], 0);
+        self.b.ins().jump(done, &[]);
+        self.b.switch_to_block(done);
+        None
     }
 
     pub(super) fn find_node(&mut self, args: &[Val]) -> clif::Value {

@@ -9,6 +9,7 @@ mod heap;
 mod invariants;
 mod operations;
 mod placement;
+mod stress;
 mod target;
 mod vectors;
 
@@ -87,6 +88,12 @@ pub fn lower(
     lowering.b.seal_all_blocks();
     lowering.b.finalize(target.isa.frontend_config());
     outcome
+}
+
+/// The headers of the loops that get a copy on vectors.
+pub fn vector_loops(graph: &Graph) -> impl Iterator<Item = BlockId> {
+    let has_copy = |&header: &BlockId| VectorLoop::find(graph, header).is_some();
+    graph.block_ids().filter(has_copy)
 }
 
 /// The loads whose bits are used as a float, and otherwise only stored.

@@ -21,12 +21,16 @@ impl Lowering<'_> {
             Op::FindNode => Some(self.find_node(args)),
             Op::Guard(exit) => {
                 let targets = [self.new_block(false), self.exit_block(exit)];
-                self.fail_if_stressed(exit, targets[1]);
+                self.fail_if_stressed(args[0], exit, targets[1]);
                 self.branch(args[0], targets, true);
                 self.b.switch_to_block(targets[0]);
                 None
             }
             Op::Poll(exit, spends) => self.poll(exit, spends, args.first().copied()),
+            Op::Spend => {
+                let times = self.value(args[0]);
+                self.spend(times)
+            }
             Op::Enter(parameters, is_vararg) => Some(self.enter(args, parameters, is_vararg)),
             Op::Call | Op::Routine(_) | Op::ColdRoutine(_) | Op::Numeric(_) => {
                 let results = self.call(node.op, node.ty, args);

@@ -9,9 +9,9 @@ use cranelift_codegen::ir::types::{F64, F64X2, I64, I64X2};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData};
 use rustc_hash::FxHashMap;
 
-use super::exits::TURNS_PER_POLL;
 use super::{Lowering, TRUSTED, arguments};
 use crate::ir::{BlockId, Class, Graph, Op, Terminator, Type, Val};
+use crate::tuning::TURNS_PER_POLL;
 
 const LANES: i64 = 2;
 /// How many turns each one of the copy stands for.
@@ -60,9 +60,7 @@ impl VectorLoop {
         for &value in &block.nodes {
             if found.has_lanes(graph, value) {
                 found.body.push(value);
-            } else if graph[value].op.is_required()
-                && !matches!(graph[value].op, Op::Poll(_, false))
-            {
+            } else if graph[value].op.is_required() && !matches!(graph[value].op, Op::Poll(..)) {
                 return None;
             }
         }

@@ -95,11 +95,14 @@ impl Job {
             points: Vec::new(),
             patience: Cell::new(0),
             countdown: Cell::new(10),
+            polled: Cell::new(None),
         });
         let mut text = String::new();
         context.clear();
         let ir = if self.dump.ir || self.keeps_ir {
-            graph.to_string()
+            let notes =
+                lower::vector_loops(&graph).map(|header| format!("Vectors b{}\n", header.0));
+            graph.to_string() + &String::from_iter(notes)
         } else {
             String::new()
         };

@@ -1,5 +1,6 @@
 //! The life of a trace: when it is made, installed, replaced and freed.
 
+mod delay;
 mod job;
 mod learning;
 mod machine;
@@ -12,7 +13,7 @@ use std::time::{Duration, Instant};
 use grua_runtime::heap::{Gc, is_address_space_limited, is_available};
 use grua_runtime::native_code::{Compiler, EntryPoint, TraceId};
 use grua_runtime::object::Proto;
-use grua_runtime::stress::Stress;
+use grua_runtime::stress::{Stress, sweep};
 use grua_runtime::value::Slot;
 use grua_runtime::vm::Vm;
 use rustc_hash::FxHashMap;
@@ -26,6 +27,7 @@ use crate::tuning::{
     URGENT_WITHIN, WARINESS_PER_SECOND, WORKING_MEMORY,
 };
 use crate::{Mode, Options, notes, trace};
+use delay::Delay;
 use job::{Finished, Job, contain_panic};
 use machine::Machine;
 use worker::Worker;
@@ -44,7 +46,8 @@ pub struct Jit {
     /// Not set up yet, or else whether that worked.
     machine: Option<Option<Machine>>,
     worker: Option<Worker>,
-    /// How many jobs the worker has.
+    delay: Option<Delay>,
+    /// How many jobs the worker or the delay has.
     queued: usize,
     traces: FxHashMap<TraceId, Record>,
     /// Traces that are no longer entered, but may still have frames.
@@ -105,7 +108,7 @@ impl Compiler for Jit {
 
     fn install_finished(&mut self, vm: &mut Vm) {
         self.notice_fork(vm);
-        while let Some(finished) = self.worker.as_ref().and_then(Worker::take_finished) {
+        while let Some(finished) = self.take_finished(vm) {
             self.queued -= 1;
             self.install(vm, finished);
         }
@@ -122,6 +125,7 @@ impl Jit {
     pub fn new(options: Options) -> Self {
         let recorder = options.report.then(Recorder::default);
         Jit {
+            delay: options.delay_seed.map(Delay::new),
             options,
             machine: None,
             worker: None,
@@ -247,8 +251,15 @@ impl Jit {
         Some((record.proto, record.entry))
     }
 
+    fn take_finished(&mut self, vm: &Vm) -> Option<Finished> {
+        match &mut self.delay {
+            Some(delay) => delay.take_finished(vm.signals()),
+            None => self.worker.as_ref()?.take_finished(),
+        }
+    }
+
     fn uses_thread(&self) -> bool {
-        self.options.background && self.options.mode != Mode::Eager
+        self.options.background && self.options.mode != Mode::Eager && self.delay.is_none()
     }
 
     fn may_compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint) -> bool {
@@ -274,6 +285,7 @@ impl Jit {
             && self.queued < MAX_QUEUED
             && self.code_bytes() < MAX_CODE_BYTES
             && is_affordable()
+            && sweep::may_compile()
     }
 
     fn compile(&mut self, vm: &mut Vm, proto: Gc<Proto>, entry: EntryPoint, registers: &[Slot]) {
@@ -361,13 +373,19 @@ impl Jit {
             self.worker = Worker::start(vm.signals().clone());
             self.options.background = self.worker.is_some();
         }
-        match &mut self.worker {
-            Some(worker) => {
+        let run = |job: Job| job.run(&mut cranelift_codegen::Context::new());
+        match (&mut self.worker, &mut self.delay) {
+            (Some(worker), _) => {
                 worker.submit(job);
                 self.queued += 1;
             }
-            None => self.install(vm, job.run(&mut cranelift_codegen::Context::new())),
+            (None, Some(delay)) => {
+                delay.hold(run(job), vm.signals());
+                self.queued += 1;
+            }
+            (None, None) => self.install(vm, run(job)),
         }
+        sweep::count_compilation();
         self.spent += start.elapsed();
     }
 

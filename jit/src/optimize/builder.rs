@@ -229,6 +229,16 @@ impl Builder {
         value
     }
 
+    /// `index < length`, as the proof of a load. Even if a branch has shown what the length is, the
+    /// check names it, and so cannot move to where the length is another.
+    pub fn is_within(&mut self, index: Val, length: Val) -> Val {
+        let folded = self.pure(Op::Below, &[index, length]);
+        if self.resolve(length) == length || self.known_truth(folded).is_some() {
+            return folded;
+        }
+        self.append(Op::Below, Type::Condition, &[self.resolve(index), length])
+    }
+
     /// An operation whose second operand is a constant word.
     pub fn with_word(&mut self, op: Op, value: Val, word: i64) -> Val {
         let word = self.word(word);

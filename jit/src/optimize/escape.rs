@@ -6,7 +6,7 @@
 use crate::ir::{Graph, Op, Terminator, Val};
 
 /// The new object that a value points into.
-fn object_of(graph: &Graph, value: Val) -> Option<Val> {
+pub fn object_of(graph: &Graph, value: Val) -> Option<Val> {
     let node = &graph[value];
     match node.op {
         Op::Allocate(..) => Some(value),
@@ -15,13 +15,30 @@ fn object_of(graph: &Graph, value: Val) -> Option<Val> {
     }
 }
 
+/// The objects with an access that is outside them, or that overlaps another in part. Code that
+/// never runs may have any offset, and an exit writes every field that some store names.
+fn irregular_objects(graph: &Graph, mut accesses: Vec<(Val, i32, u8)>) -> Vec<Val> {
+    accesses.sort_unstable();
+    accesses.dedup();
+    let is_irregular = |&index: &usize| {
+        let (object, offset, width) = accesses[index];
+        let Op::Allocate(size, _) = graph[object].op else {
+            unreachable!("only new objects are listed")
+        };
+        let next = accesses.get(index + 1).filter(|next| next.0 == object);
+        offset < 0 || offset + i32::from(width) > next.map_or(size as i32, |next| next.1)
+    };
+    let irregular = (0..accesses.len()).filter(is_irregular);
+    irregular.map(|index| accesses[index].0).collect()
+}
+
 pub fn sinkable_objects(graph: &Graph) -> Vec<Val> {
     let mut escapes = vec![false; graph.nodes.len()];
     // The places in objects that are read, or written away from the block that made the object.
     let mut unsettled = Vec::new();
     // Each object whose address is stored in one, and where.
     let mut held = Vec::new();
-    let mut objects = Vec::new();
+    let (mut objects, mut accesses) = (Vec::new(), Vec::new());
     let mut leak = |values: &[Val]| {
         values
             .iter()
@@ -41,9 +58,11 @@ pub fn sinkable_objects(graph: &Graph) -> Vec<Val> {
                 (Op::Add, _) if object_of(graph, value).is_some() => {}
                 (Op::Barrier, Some(_)) => {}
                 (Op::Load(access), Some(holder)) if node.args[1] == Val::default() => {
-                    unsettled.push((holder, access.offset))
+                    accesses.push((holder, access.offset, access.width));
+                    unsettled.push((holder, access.offset));
                 }
                 (Op::Store(access), Some(holder)) if node.args[1] == Val::default() => {
+                    accesses.push((holder, access.offset, access.width));
                     if graph[holder].block != node.block {
                         unsettled.push((holder, access.offset));
                     }
@@ -61,6 +80,7 @@ pub fn sinkable_objects(graph: &Graph) -> Vec<Val> {
             leak(block.end.operands());
         }
     }
+    leak(&irregular_objects(graph, accesses));
     while let Some(index) = held
         .iter()
         .position(|(_, place)| escapes[place.0.0 as usize] || unsettled.contains(place))

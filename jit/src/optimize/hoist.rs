@@ -5,7 +5,7 @@
 //! A load names the guards that make it safe, so it moves only if they do.
 
 use super::{Hoisted, bounds};
-use crate::ir::{BlockId, Exit, Graph, Hoisting, Op, Routine, Terminator, Val};
+use crate::ir::{Access, BlockId, Class, Exit, Graph, Hoisting, Op, Routine, Terminator, Val};
 
 pub fn run(graph: &mut Graph, hoisted: Hoisted) {
     // An inner loop's header comes after that of the loop around it.
@@ -97,6 +97,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
     let blocks = graph.loop_blocks(header);
     let effects = graph.loop_effects(&blocks);
     let has_calls = effects.is_total();
+    let resizes = effects.may_change(Access::new(Class::Length, 4, 0), false);
     for block in blocks {
         let is_certain = graph.is_on_every_turn(header, block);
         if graph[block].is_cold && !graph[header].is_cold {
@@ -120,6 +121,10 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
                 .iter()
                 .all(|&arg| is_invariant(graph, header, arg))
                 && match node.op {
+                    // Its bounds check may rest on a length that was forwarded from a store.
+                    Op::Load(access) if resizes && matches!(access.class, Class::Element(_)) => {
+                        false
+                    }
                     Op::Load(access) => !effects.may_change(access, graph.is_direct(&node)),
                     Op::Guard(_) => may_guard && !is_last_case(graph, block, node.args[0]),
                     Op::Routine(Routine::Pow | Routine::FloatMod | Routine::Fmod)

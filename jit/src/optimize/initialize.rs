@@ -1,6 +1,7 @@
 //! Tidies the stores that fill a new object: those that are overwritten before anything can see
 //! them go, and narrow constants that lie side by side become one word.
 
+use super::escape::object_of;
 use crate::ir::{Access, BlockId, Graph, Op, Type, Val};
 
 pub fn run(graph: &mut Graph) {
@@ -17,10 +18,21 @@ pub fn run(graph: &mut Graph) {
     }
 }
 
+/// Whether a node does more with a new object's address than to fill the object.
+fn gives_away(graph: &Graph, value: Val, object: Val) -> bool {
+    let (node, is_in_object) = (&graph[value], |value| {
+        object_of(graph, value) == Some(object)
+    });
+    let fills = matches!(node.op, Op::Store(_) | Op::Barrier) && node.args[0] == object;
+    !fills && !is_in_object(value) && node.args.iter().copied().any(is_in_object)
+}
+
 /// The stores to `object` up to the first node that may look at it.
 fn unseen_stores(graph: &Graph, block: BlockId, object: Val) -> Vec<(Val, Access)> {
     // Whatever may lead to the object: its address, and the new objects that hold that.
     let mut ways = vec![object];
+    // The newer objects that nothing else leads to.
+    let mut private: Vec<Val> = Vec::new();
     let mut stores = Vec::new();
     for &value in graph[block]
         .nodes
@@ -30,18 +42,14 @@ fn unseen_stores(graph: &Graph, block: BlockId, object: Val) -> Vec<(Val, Access
     {
         let node = &graph[value];
         let is_given = node.args.iter().any(|arg| ways.contains(arg));
+        private.retain(|&holder| !gives_away(graph, value, holder));
+        private.extend(matches!(node.op, Op::Allocate(..)).then_some(value));
         match node.op {
             Op::Store(access) if node.args[0] == object && node.args[1] == Val::default() => {
                 stores.push((value, access))
             }
             Op::Add if is_given => ways.push(value),
-            Op::Store(_)
-                if is_given
-                    && matches!(graph[node.args[0]].op, Op::Allocate(..))
-                    && node.args[0] > object =>
-            {
-                ways.push(node.args[0])
-            }
+            Op::Store(_) if is_given && private.contains(&node.args[0]) => ways.push(node.args[0]),
             op if is_given
                 || op.clobbers() != 0
                 || op.exit().is_some_and(|exit| {

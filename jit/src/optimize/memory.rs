@@ -45,7 +45,7 @@ pub fn are_apart(graph: &Graph, a: Val, b: Val) -> bool {
 impl Fact {
     fn may_overlap(&self, graph: &Graph, access: Access, base: Val, index: Val) -> bool {
         if !self.access.may_meet(access) {
-            return false;
+            return access.may_change(self.access) && !are_apart(graph, self.base, base);
         }
         let has_true_offsets = self.base == base
             || access.has_true_offset() && !is_new(graph, base) && !is_new(graph, self.base);
@@ -90,7 +90,7 @@ impl Memory {
         self.facts.retain(|fact| {
             !effects.may_change(
                 fact.access,
-                graph.word(fact.index).is_some() && !is_new(graph, fact.base),
+                fact.index == Val::default() && !is_new(graph, fact.base),
             )
         });
     }

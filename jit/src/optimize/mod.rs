@@ -5,6 +5,7 @@
 //! needs that to see what it calls. The passes then do what takes a view of the whole graph.
 
 mod bounds;
+mod budget;
 mod builder;
 mod carry;
 mod dead_code;
@@ -45,6 +46,7 @@ pub fn optimize(mut graph: Graph, hoisted: Hoisted) -> Graph {
     dead_code::run(&mut graph);
     let sinkable = escape::sinkable_objects(&graph);
     if !sinkable.is_empty() {
+        budget::run(&mut graph, &sinkable);
         graph = rebuild::run(&graph, &sinkable);
         check(&graph, "sinking");
         dead_code::run(&mut graph);

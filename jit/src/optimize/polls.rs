@@ -7,9 +7,6 @@ use crate::ir::{BlockId, Graph, Op, Routine, Val};
 
 pub fn run(graph: &mut Graph) {
     for header in graph.block_ids() {
-        let Some(description) = graph[header].heads else {
-            continue;
-        };
         let Some(position) = graph[header]
             .nodes
             .iter()
@@ -38,12 +35,7 @@ pub fn run(graph: &mut Graph) {
             Op::Routine(routine) | Op::ColdRoutine(routine) => routine.is_brief(),
             op => !matches!(op, Op::Call | Op::Recurse(_) | Op::Numeric(_)),
         };
-        // Such a poll may have to stand in for allocations that are sunk.
-        let may_spend = !description.is_counted
-            && nodes
-                .iter()
-                .any(|&value| matches!(graph[value].op, Op::Allocate(..)));
-        if always_calls && !may_spend {
+        if always_calls {
             graph[header].nodes.remove(position);
         } else if let Some(counter) = counter_of(graph, header)
             && graph.is_innermost(&blocks)

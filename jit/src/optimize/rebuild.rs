@@ -41,8 +41,6 @@ struct Rebuilder<'a> {
     loops: FxHashMap<BlockId, NewLoop>,
     /// The latest copy of each snapshot, and the block where it was made.
     snapshots: FxHashMap<SnapshotId, (SnapshotId, BlockId)>,
-    /// Whether the loop that has just been started is one that sinking leaves with no allocation.
-    must_spend: bool,
     own_effects: Option<Effects>,
 }
 
@@ -56,7 +54,6 @@ pub fn run(old: &Graph, sinkable: &[Val]) -> Graph {
         arrivals: old.blocks.iter().map(|_| Vec::new()).collect(),
         loops: FxHashMap::default(),
         snapshots: FxHashMap::default(),
-        must_spend: false,
         own_effects: None,
     };
     let args = rebuilder.ir.graph.blocks[0].params.clone();
@@ -184,8 +181,8 @@ impl Rebuilder<'_> {
         let columns: Vec<_> = (0..values.len()).filter(changes).collect();
         let mut initial: Vec<_> = columns.iter().map(|&column| values[column]).collect();
         let mut fields = Vec::new();
-        let nodes = || blocks.iter().flat_map(|&block| &old[block].nodes);
-        for node in nodes().map(|&value| &old[value]) {
+        let nodes = blocks.iter().flat_map(|&block| &old[block].nodes);
+        for node in nodes.map(|&value| &old[value]) {
             if let Op::Store(access) = node.op
                 && let Some(id) = self
                     .sunk_id(node.args[0])
@@ -202,8 +199,6 @@ impl Rebuilder<'_> {
             }
         }
         let description = old[header].heads.expect("it is a header");
-        self.must_spend =
-            !description.is_counted && nodes().any(|value| self.sinkable.contains(value));
         let params = self
             .ir
             .begin_loop(&initial, &old.loop_effects(&blocks), description);
@@ -284,10 +279,7 @@ impl Rebuilder<'_> {
             }
             (Op::Guard(exit), _) => return self.guard(args[0], exit),
             (Op::Poll(exit, spends), _) => {
-                let op = Op::Poll(
-                    self.exit(exit),
-                    std::mem::take(&mut self.must_spend) || spends,
-                );
+                let op = Op::Poll(self.exit(exit), spends);
                 self.ir.effect(op, ty, &args)
             }
             _ if op.pure_type().is_some() => self.ir.pure(op, &args),

@@ -53,7 +53,7 @@ impl Tracer<'_> {
         if [array, start].map(|value| self.known_tag(value)) != [Some(Tag::Table), Some(Tag::Int)] {
             return Ok(());
         }
-        let table = self.object_of(array);
+        let table = self.object_of(array, Tag::Table);
         let (found, flags) = (self.load(table, LAYOUT), self.load(table, FLAGS));
         let is_hopeless = self.has_bits(flags, (flag::HOLES | flag::SETTLED).into());
         let conditions = [

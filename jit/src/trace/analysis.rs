@@ -8,8 +8,6 @@ pub struct LoopRange {
     pub last: usize,
     /// Whether it goes back by a `for` instruction rather than by jumps.
     pub is_for: bool,
-    /// Whether a jump or a return may end it early.
-    pub may_break: bool,
     pub reads: RegisterSet,
     pub writes: RegisterSet,
     /// For a numeric `for` whose control values nothing else touches: the first of them, and
@@ -119,7 +117,6 @@ fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {
                     first,
                     last,
                     is_for,
-                    may_break: false,
                     reads: RegisterSet::EMPTY,
                     writes: RegisterSet::EMPTY,
                     counter,
@@ -141,10 +138,6 @@ fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {
             range.last = range.last.max(inner.last);
         }
         let others = (range.first..=range.last).filter(|&pc| pc != own_last);
-        range.may_break = others.clone().any(|pc| {
-            source.code[pc].op() == OpCode::Return
-                || source.successors(pc).any(|next| !range.contains(next))
-        });
         let touched = others.fold(RegisterSet::EMPTY, |set, pc| set | source.code[pc].writes());
         range.reads =
             (range.first..=range.last).fold(RegisterSet::EMPTY, |set, pc| set | source.reads(pc));

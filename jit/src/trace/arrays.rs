@@ -182,7 +182,7 @@ impl Tracer<'_> {
             self.ir.pure(Op::Sub, &[key, array.first]),
             self.load(array.table, LENGTH),
         );
-        (index, self.ir.pure(Op::Below, &[index, length]))
+        (index, self.ir.is_within(index, length))
     }
 
     /// The payloads of an array with this element tag.
@@ -214,11 +214,7 @@ impl Tracer<'_> {
                 let is_uniform = self.ir.with_word(Op::Below, array.element, MIXED.into());
                 self.guard(is_uniform, array.layouts.mismatch())?;
             }
-            let bits = self.payload(array, index, proof);
-            return Ok(Value {
-                tag: array.element,
-                bits,
-            });
+            return Ok(self.payload(array, index, proof, array.element));
         }
         let is_packed = self.ir.with_word(Op::Equal, array.element, TRUTHS.into());
         if !may_be_truths {
@@ -238,34 +234,26 @@ impl Tracer<'_> {
         Ok(value)
     }
 
-    fn payload(&mut self, array: Array, index: Val, proof: Val) -> Val {
+    /// The element at an index, given its tag.
+    fn payload(&mut self, array: Array, index: Val, proof: Val, tag: Val) -> Value {
         let (access, payloads) = (
             self.element_access(array.element),
             self.load(array.table, ARRAY),
         );
-        self.ir.load(
-            access,
-            payloads,
-            index,
-            [proof].into_iter().chain(array.proof),
-        )
+        let proofs = [proof].into_iter().chain(array.proof);
+        self.load_payload(tag, |tracer| {
+            tracer.ir.load(access, payloads, index, proofs)
+        })
     }
 
     fn whole_element(&mut self, array: Array, index: Val, proof: Val) -> Value {
-        let bits = self.payload(array, index, proof);
         let is_mixed = self.ir.with_word(Op::Equal, array.element, MIXED.into());
         if self.ir.known_truth(is_mixed) == Some(false)
             && self.ir.known_word(array.element).is_some()
         {
-            self.typed_by.extend(
-                self.ir
-                    .proof_of(array.element)
-                    .or(array.proof)
-                    .map(|proof| (bits, proof)),
-            );
             return Value {
                 tag: self.ir.resolve(array.element),
-                bits,
+                ..self.payload(array, index, proof, array.element)
             };
         }
         // There is always room for the tags, so it is safe to load one that is not in use.
@@ -274,10 +262,8 @@ impl Tracer<'_> {
             [proof].into_iter().chain(array.proof),
         );
         let own = self.ir.load(ELEMENT_TAG, tags, index, proofs);
-        Value {
-            tag: self.select(is_mixed, own, array.element),
-            bits,
-        }
+        let tag = self.select(is_mixed, own, array.element);
+        self.payload(array, index, proof, tag)
     }
 
     /// The raw value of an integer key. `on_miss` gives it where the array has nothing.

@@ -147,7 +147,7 @@ impl Tracer<'_> {
             && let Count::Fixed(count) = call.arguments
             && let Some(handler) = self.expected_metamethod(Event::Call, [callee; 2])?
         {
-            self.snapshot();
+            self.commit_after_snapshot();
             let values: Vec<_> = (call.function..=call.function + count)
                 .map(|slot| self.read(slot))
                 .collect();

@@ -211,6 +211,9 @@ impl Tracer<'_> {
             self.ir.assume_loaded(KEY, closure, key);
             closure
         } else if !is_fresh && self.is_identity_at_stake(proto) || size as usize > MAX_CELL {
+            for register in proto.source.captured_registers().iter() {
+                self.make_open(base + register as usize, self.open_class_of(register));
+            }
             self.run_generic(instruction.a()..instruction.a() + 1);
             return Ok(());
         } else {

@@ -8,7 +8,7 @@ use grua_runtime::value::Tag;
 
 use super::arithmetic::NUMBERS;
 use super::merge::SOMETIMES;
-use super::values::{Object, Value};
+use super::values::Value;
 use super::{Traced, Tracer};
 use crate::cause::Reason;
 use crate::ir::{Access, Class, Op, Routine, Val};
@@ -246,14 +246,5 @@ impl Tracer<'_> {
         }
         let holds = self.routine(Routine::RawEqual, &[a.tag, a.bits, b.tag, b.bits]);
         Ok(self.is_set(holds))
-    }
-
-    /// The object that a value is if it has this tag, and otherwise a stand-in.
-    pub(super) fn object_or(&mut self, value: Value, tag: Tag, stand_in: usize) -> Object {
-        if self.known_tag(value) == Some(tag) {
-            return self.object_of(value);
-        }
-        let has_tag = self.has_tag(value, tag);
-        self.address_or(has_tag, value.bits, stand_in)
     }
 }

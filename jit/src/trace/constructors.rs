@@ -153,6 +153,8 @@ impl Tracer<'_> {
         }
         let mixed = self.ir.word(MIXED.into());
         let element = self.select(is_uniform, first.tag, mixed);
+        let layout = self.ir.with_word(Op::Or, element, layout(0, 1));
+        self.store(table.address, LAYOUT, layout);
         let access = self.element_access(element);
         let (payloads, tags) = (self.load(table, ARRAY), self.tags_of(table));
         for (index, item) in items.iter().enumerate() {
@@ -163,8 +165,6 @@ impl Tracer<'_> {
             }
             self.ir.barrier(table.address, item.tag, item.bits);
         }
-        let layout = self.ir.with_word(Op::Or, element, layout(0, 1));
-        self.store(table.address, LAYOUT, layout);
         self.initialize(table.address, LENGTH, items.len() as i64);
         Ok(())
     }

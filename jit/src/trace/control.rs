@@ -101,6 +101,9 @@ impl Tracer<'_> {
                     && frame.proto.source.code[target].op() == OpCode::TForCall =>
             {
                 self.begin_instruction(target);
+                // `next` keeps its position in the spare bytes of a slot, where an earlier snapshot
+                // may have the link of an inlined call.
+                self.state.snapshot = None;
                 self.trace_instruction()?;
                 self.begin_instruction(target + 1);
                 self.iterate()

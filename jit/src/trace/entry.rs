@@ -147,7 +147,25 @@ impl Tracer<'_> {
                 self.guard_identity(1 + register as usize, value)?;
             }
         }
+        let next = analysis.loops.get(index + 1);
+        if let Some((counter, true)) = range.counter
+            && next.is_some_and(|inner| inner.first == pc)
+            && (analysis.live[pc] & !analysis.captures.open_before(pc)).contains(counter + 3)
+        {
+            self.guard_shown_counter(counter)?;
+        }
         self.trace_loop(index)
+    }
+
+    /// The back edge of an inner loop may enter a `for` that starts at the same instruction. The
+    /// debug library may have changed the loop's variable by then, which the trace takes for its counter.
+    fn guard_shown_counter(&mut self, counter: u32) -> Traced {
+        let [hidden, shown] = [counter, counter + 3].map(|register| self.register(register));
+        for words in [[hidden.tag, shown.tag], [hidden.bits, shown.bits]] {
+            let is_same = self.ir.pure(Op::Equal, &words);
+            self.guard(is_same, Reason::Entry)?;
+        }
+        Ok(())
     }
 
     fn guard_identity(&mut self, slot: usize, value: LuaValue) -> Traced {

@@ -47,12 +47,12 @@ impl Tracer<'_> {
         let tag = self.load(slots, Access::new(class, 1, offset + SLOT_TAG));
         self.speculate(Value { tag, bits: tag }, expected)?;
         let proofs = slots.proof.into_iter().chain(self.ir.proof_of(tag));
-        let bits = self.ir.load(
-            Access::new(class, 8, offset + SLOT_BITS),
-            slots.address,
-            Val::default(),
-            proofs,
-        );
+        let access = Access::new(class, 8, offset + SLOT_BITS);
+        let Value { bits, .. } = self.load_payload(tag, |tracer| {
+            tracer
+                .ir
+                .load(access, slots.address, Val::default(), proofs)
+        });
         let is_own_load = matches!(self.ir.graph[bits].op, Op::Load(_))
             && bits > tag
             && self

@@ -87,7 +87,7 @@ impl Tracer<'_> {
         if self.known_tag(value) != Some(tag) {
             self.guard_type(value, tag, Reason::Type)?;
         }
-        Ok(self.object_of(value))
+        Ok(self.object_of(value, tag))
     }
 
     pub(super) fn guard_int(&mut self, value: Value) -> Traced<Val> {
@@ -133,10 +133,9 @@ impl Tracer<'_> {
 
     /// Calls a routine that gives a value, or fails.
     pub(super) fn value_routine(&mut self, routine: Routine, args: &[Val]) -> Traced<Value> {
-        let tag = self.routine(routine, args);
-        let bits = self.second(tag);
-        let has_failed = self.ir.with_word(Op::Equal, tag, FAILED as i64);
+        let value = self.routine_for_value(routine, args);
+        let has_failed = self.ir.with_word(Op::Equal, value.tag, FAILED as i64);
         self.guard_not(has_failed, Reason::Operation)?;
-        Ok(Value { tag, bits })
+        Ok(value)
     }
 }

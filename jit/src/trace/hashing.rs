@@ -15,11 +15,7 @@ use grua_runtime::interpreter::seen;
 impl Tracer<'_> {
     /// `rawget`, by a routine.
     pub(super) fn raw_get(&mut self, table: Object, key: Value) -> Value {
-        let tag = self.routine(Routine::RawGet, &[table.address, key.tag, key.bits]);
-        Value {
-            tag,
-            bits: self.second(tag),
-        }
+        self.routine_for_value(Routine::RawGet, &[table.address, key.tag, key.bits])
     }
 
     fn is_worth_a_search(&self) -> bool {
@@ -32,10 +28,8 @@ impl Tracer<'_> {
         let hash = if let Some(name) = self.known_value(key).and_then(|key| key.as_str()) {
             self.ir.word(name.short_hash().into())
         } else if self.known_tag(key) == Some(Tag::Str) {
-            self.load(
-                self.object_of(key),
-                Access::new(Class::Fixed, 4, STRING_HASH),
-            )
+            let string = self.object_of(key, Tag::Str);
+            self.load(string, Access::new(Class::Fixed, 4, STRING_HASH))
         } else {
             let fraction = self
                 .ir

@@ -95,18 +95,18 @@ impl Tracer<'_> {
                 } else {
                     self.register(b)
                 };
-                let value = match self.body().field_name(c) {
+                if op == OpCode::SelfOp {
+                    // An exit from within `__index` leaves the interpreter only the method to set.
+                    self.snapshot();
+                    self.set_register(a + 1, object);
+                }
+                match self.body().field_name(c) {
                     Some(name) => self.get_field(object, name)?,
                     None => {
                         let key = self.operand(c);
                         self.get_index(object, key)?
                     }
-                };
-                value.inspect(|_| {
-                    if op == OpCode::SelfOp {
-                        self.set_register(a + 1, object);
-                    }
-                })
+                }
             }
             OpCode::SetTabUp | OpCode::SetTable => {
                 let object = if op == OpCode::SetTabUp {

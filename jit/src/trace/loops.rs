@@ -248,14 +248,15 @@ impl Tracer<'_> {
                 .for_each(|slot| self.flush_slot(slot));
         }
 
-        // A counter and the variable that shows it are one value.
+        // A counter and the variable that shows it are one value, unless an inner loop that starts
+        // at the same instruction has captured the variable.
         let counter = range.counter.filter(|&(a, _)| {
             initial
                 .iter()
                 .any(|&(register, value)| register == a && self.known_tag(value) == Some(Tag::Int))
         });
         let mirror = counter
-            .filter(|&(_, is_intact)| is_intact)
+            .filter(|&(a, is_intact)| is_intact && !open.contains(a + 3))
             .map(|(a, _)| (a, a + 3));
         let bounds = counter.map(|(a, _)| (self.register(a + 1), self.register(a + 2)));
         let (mut carried, mut words) = (
@@ -284,7 +285,6 @@ impl Tracer<'_> {
             before: self.snapshot(),
             hoisting,
             key: self.trace.loops.len() as u32,
-            is_counted: range.is_for && !range.may_break,
             induction: None,
         };
         self.trace.loops.push(self.place());
@@ -312,7 +312,7 @@ impl Tracer<'_> {
                     bits: next(),
                 },
             };
-            *self.slot(base + register as usize) = Slot::holding(value);
+            *self.slot(base + register as usize) = Slot::holding(self.define(value));
         }
         for register in (changing & open).iter() {
             let slot = self.slot(base + register as usize);

@@ -245,13 +245,13 @@ impl Tracer<'_> {
         };
         let mut values: Vec<_> = (0..width)
             .map(|index| {
+                let (tag, bits) = (words[1 + 2 * index], words[2 + 2 * index]);
                 if is_float[index] {
-                    self.float(words[2 + 2 * index])
+                    self.float(bits)
+                } else if is_shared[index] {
+                    Value { tag, bits }
                 } else {
-                    Value {
-                        tag: words[1 + 2 * index],
-                        bits: words[2 + 2 * index],
-                    }
+                    self.define(Value { tag, bits })
                 }
             })
             .collect();

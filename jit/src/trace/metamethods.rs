@@ -54,15 +54,7 @@ impl Tracer<'_> {
         {
             return self.ir.truth(handler.is_nil());
         }
-        let has_one = self.is_set(metatable);
-        let table = if proof.is_some() {
-            Object {
-                address: metatable,
-                proof,
-            }
-        } else {
-            self.address_or(has_one, metatable, self.environment.plain_table())
-        };
+        let table = self.metatable_object(metatable, proof);
         let shape = self.load(table, SHAPE);
         let events = match self.known_object(shape) {
             Some(Known::Shape(shape)) if shape.kind == ShapeKind::Shared => {
@@ -85,10 +77,8 @@ impl Tracer<'_> {
         /// Only a dictionary has this among its events.
         const ANY: i64 = 1 << 31;
         let has_one = self.is_set(metatable);
-        let table = Object {
-            address: metatable,
-            proof: Some(self.guard(has_one, Reason::Metatable)?),
-        };
+        let proof = self.guard(has_one, Reason::Metatable)?;
+        let table = self.metatable_object(metatable, Some(proof));
         let (shape, expected) = (
             self.load(table, SHAPE),
             self.ir.word(Event::Index.bit().into()),
@@ -134,7 +124,8 @@ impl Tracer<'_> {
         let Some(tag @ (Tag::Table | Tag::Userdata)) = tags[index] else {
             return Ok(None);
         };
-        if index == 1 && self.vm.metatable(0i64.into()).is_some() {
+        // The second operand of `__index` is only a key.
+        if index == 1 && (event == Event::Index || self.vm.metatable(0i64.into()).is_some()) {
             return Ok(None);
         }
         let is_mixed = self.instr().seen() & grua_runtime::interpreter::seen::NUMBERS != 0

@@ -34,6 +34,7 @@ mod loops;
 mod marks;
 mod merge;
 mod metamethods;
+mod proofs;
 mod recursion;
 mod returns;
 mod state;
@@ -111,8 +112,8 @@ struct Tracer<'a> {
     known: FxHashMap<i64, Known>,
     /// The tag that each result of `type` was computed from.
     type_names: FxHashMap<Val, Val>,
-    /// For a payload from an array, the proof of the array's layout.
-    typed_by: FxHashMap<Val, Val>,
+    /// The tag that each payload was made with. See [`proofs`].
+    own_tags: FxHashMap<Val, Val>,
     /// Numbers of either subtype as floats, and the block from which on each is at hand.
     floats: FxHashMap<values::Value, (Val, BlockId)>,
     /// The table that has plain floats in this copy of a loop, whatever feedback says.
@@ -175,7 +176,7 @@ pub fn trace(
             frames: Vec::new(),
             known: FxHashMap::default(),
             type_names: FxHashMap::default(),
-            typed_by: FxHashMap::default(),
+            own_tags: FxHashMap::default(),
             floats: FxHashMap::default(),
             float_array: None,
             needs: Needs::default(),

@@ -105,14 +105,17 @@ impl Tracer<'_> {
                 self.load_slot(class, upvalue, UPVALUE_CLOSED)
             }
             Capture::Open(class @ Class::Variable(_)) => self.load_slot(class, base, offset),
-            _ => Value {
-                tag: tag.unwrap_or_else(|| {
+            _ => {
+                let tag = tag.unwrap_or_else(|| {
                     self.load(base, Access::new(Class::Stack, 1, offset + SLOT_TAG))
-                }),
-                bits: bits.unwrap_or_else(|| {
-                    self.load(base, Access::new(Class::Stack, 8, offset + SLOT_BITS))
-                }),
-            },
+                });
+                match bits {
+                    Some(bits) => Value { tag, bits },
+                    None => self.load_payload(tag, |tracer| {
+                        tracer.load(base, Access::new(Class::Stack, 8, offset + SLOT_BITS))
+                    }),
+                }
+            }
         }
     }
 
@@ -261,6 +264,13 @@ impl Tracer<'_> {
         let id = self.new_snapshot();
         self.state.snapshot = Some((id, Val(self.ir.graph.nodes.len() as u32)));
         id
+    }
+
+    /// Before an instruction rearranges its operands: from here on, only the snapshot that it has
+    /// now can have the interpreter run it.
+    pub(super) fn commit_after_snapshot(&mut self) {
+        self.snapshot();
+        self.state.is_committed = true;
     }
 
     /// A snapshot of the state as it is, even in the middle of an instruction.

@@ -184,36 +184,15 @@ impl Tracer<'_> {
         self.ir.pure(Op::Select, &[condition, then, otherwise])
     }
 
-    /// An address that is safe to load from if the condition holds, and otherwise a stand-in.
-    pub(super) fn address_or(&mut self, condition: Val, address: Val, stand_in: usize) -> Object {
-        let (proof, stand_in) = (
-            (self.ir.known_truth(condition) == Some(true)).then(|| self.ir.proof(condition)),
-            self.word(stand_in),
-        );
-        Object {
-            address: self.select(condition, address, stand_in),
-            proof,
-        }
-    }
-
-    /// The payload of a value whose tag is known, with whatever has shown that.
-    pub(super) fn object_of(&self, value: Value) -> Object {
-        let from_array = self
-            .typed_by
-            .get(&value.bits)
-            .copied()
-            .filter(|&proof| self.ir.is_dominated_by(self.ir.graph[proof].block));
-        Object {
-            address: value.bits,
-            proof: self.ir.proof_of(value.tag).or(from_array),
-        }
-    }
-
     /// A part of an object.
     pub(super) fn load(&mut self, object: impl Into<Object>, access: Access) -> Val {
         let object = object.into();
-        self.ir
-            .load(access, object.address, Val::default(), object.proof)
+        // What is read at an address that a branch has shown says nothing of other paths.
+        let proofs = object
+            .proof
+            .into_iter()
+            .chain(self.ir.proof_of(object.address));
+        self.ir.load(access, object.address, Val::default(), proofs)
     }
 
     /// A store, which an exit cannot undo unless the object is newer than the snapshot.
@@ -242,10 +221,10 @@ impl Tracer<'_> {
         offset: i32,
     ) -> Value {
         let place = place.into();
-        Value {
-            tag: self.load(place, Access::new(class, 1, offset + SLOT_TAG)),
-            bits: self.load(place, Access::new(class, 8, offset + SLOT_BITS)),
-        }
+        let tag = self.load(place, Access::new(class, 1, offset + SLOT_TAG));
+        self.load_payload(tag, |tracer| {
+            tracer.load(place, Access::new(class, 8, offset + SLOT_BITS))
+        })
     }
 
     pub(super) fn store_slot(&mut self, class: Class, address: Val, offset: i32, value: Value) {
@@ -275,6 +254,13 @@ impl Tracer<'_> {
             signature.results.first().copied().unwrap_or(Type::Nothing),
             args,
         )
+    }
+
+    /// Calls a routine that gives a value.
+    pub(super) fn routine_for_value(&mut self, routine: Routine, args: &[Val]) -> Value {
+        let tag = self.routine(routine, args);
+        let bits = self.second(tag);
+        self.define(Value { tag, bits })
     }
 
     /// The second result of a call.

@@ -55,7 +55,7 @@ pub(crate) struct Pacer {
     /// Allocation that the steps of a major collection have yet to make up for.
     debt: usize,
     /// Whether an allocation has failed since the last full collection.
-    pub(super) is_starved: bool,
+    pub(crate) is_starved: bool,
     nursery: usize,
     /// What the last major collection left, and what has been allocated since.
     live_bytes: usize,

@@ -78,8 +78,9 @@ pub struct Heap {
     old_finalizable: usize,
     /// Unreachable objects whose finalizers are due, in the order to run them.
     pub(crate) doomed: VecDeque<Value>,
-    /// How many entries collections have cleared from weak tables.
-    pub(crate) weak_clearings: u64,
+    /// Counts what collections have done to live objects: each entry cleared from a weak table, and
+    /// each upvalue closed because its coroutine has died.
+    pub(crate) collector_writes: u64,
 
     /// Cells marked in this epoch.
     marked_bytes: usize,
@@ -121,7 +122,7 @@ impl Heap {
             finalizable: Vec::new(),
             old_finalizable: 0,
             doomed: VecDeque::new(),
-            weak_clearings: 0,
+            collector_writes: 0,
             marked_bytes: 0,
             cell_bytes: 0,
             external_bytes: 0,

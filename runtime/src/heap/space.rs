@@ -10,7 +10,7 @@
 use std::ptr::{self, NonNull};
 
 use super::{Allocator, OutOfMemory};
-use crate::stress::Stress;
+use crate::stress::{self, Stress};
 
 pub(super) const PAGE_SIZE: usize = 16 << 10;
 const BITMAP_WORDS: usize = PAGE_SIZE / 16 / 64;
@@ -309,7 +309,7 @@ impl Space {
 
     fn classify(&mut self, page_ref: PageRef) {
         let page = page_ref.get();
-        if Stress::Collect.is_on() {
+        if stress::checks_heap() {
             page.poison(self.trusted);
         }
         let live: u32 = page.marks[self.trusted]

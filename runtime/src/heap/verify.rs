@@ -1,4 +1,4 @@
-//! The heap verifier of [`Stress::Collect`].
+//! The heap verifier of [`stress::Stress::Collect`].
 //!
 //! Once marking has ended, it follows every reference from the roots again, through old objects too.
 //! An object that is reached but not marked was stored without a barrier, or was not a root when it
@@ -7,7 +7,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Gc, Header, Heap, Kind, Roots};
-use crate::stress::Stress;
+use crate::stress;
 
 #[derive(Default)]
 pub(super) struct Verifier {
@@ -34,7 +34,7 @@ impl Verifier {
 impl Heap {
     #[inline(always)]
     pub(super) fn verify_if_stressed(&mut self, roots: &Roots) {
-        if Stress::Collect.is_on() {
+        if stress::checks_heap() {
             self.verify(roots);
         }
     }
@@ -52,7 +52,7 @@ impl Heap {
             && let Some(object) = verifier.pending.pop()
         {
             verifier.owner = Some(object.kind);
-            let (marked_bytes, clearings) = (self.marked_bytes, self.weak_clearings);
+            let (marked_bytes, clearings) = (self.marked_bytes, self.collector_writes);
             self.scan(object);
             self.propagate_all();
             assert!(
@@ -63,7 +63,7 @@ impl Heap {
             self.clear_weak(true);
             self.weak_tables.clear();
             assert!(
-                self.weak_clearings == clearings,
+                self.collector_writes == clearings,
                 "the weak table at {object:?} holds a dead object"
             );
         }

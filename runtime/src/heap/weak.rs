@@ -1,6 +1,7 @@
 //! The end of marking: ephemerons, weak tables and objects with finalizers.
 
 use super::{Gc, Heap, OutOfMemory};
+use crate::object::table::flag;
 use crate::object::{Event, Table};
 use crate::value::{Tag, Value};
 
@@ -33,6 +34,10 @@ impl Heap {
         // With no memory to list it, the table is strong for this collection.
         if !weak.weak_keys && !weak.weak_values || self.weak_tables.try_reserve(1).is_err() {
             return false;
+        }
+        if table.has(flag::WATCHED) {
+            // Its metatable has got the mode since native code took its fields for constants.
+            self.metatable_changed(table);
         }
         self.mark_strong_parts(weak, |_, _| {});
         self.weak_tables.push(weak);
@@ -124,7 +129,7 @@ impl Heap {
                 weak.table.retain_entries(|key, value| {
                     let is_dead =
                         by_key && self.is_dead(key) || weak.weak_values && self.is_dead(value);
-                    self.weak_clearings += u64::from(is_dead);
+                    self.collector_writes += u64::from(is_dead);
                     !is_dead
                 });
             }

@@ -9,6 +9,7 @@ use crate::heap::Gc;
 use crate::hint::by_words;
 use crate::interpreter::Instr;
 use crate::object::Proto;
+use crate::stress::sweep;
 use crate::value::Slot;
 use crate::vm::driver::Step;
 use crate::vm::link::called_slot;
@@ -74,6 +75,13 @@ impl Default for Backend {
             stack_budget: DEFAULT_STACK_BUDGET,
             stack_limit: 0,
         }
+    }
+}
+
+impl Backend {
+    /// How many calls or iterations pass before the first poll. A sweep hears of every back edge.
+    pub(crate) fn first_period(&self) -> u8 {
+        if sweep::is_on() { 1 } else { self.period }
     }
 }
 
@@ -184,7 +192,7 @@ impl Vm {
     }
 
     pub(super) fn report_heat(&mut self, entry: EntryPoint) {
-        if !self.is_hooked() {
+        if !self.is_hooked() && sweep::may_compile() {
             let proto = self.running_proto();
             self.with_compiler(|compiler, vm| compiler.on_hot(vm, proto, entry));
         }
@@ -215,6 +223,15 @@ impl Vm {
         }
         self.stack.pc = target;
         let proto = self.running_proto();
+        if sweep::is_on() {
+            let describe = || {
+                let (line, pc) = (proto.source.line_defined, proto.index_of(edge));
+                format!("instruction {pc} of the function at line {line}")
+            };
+            if sweep::visit_back_edge(self, std::ptr::from_ref(edge) as usize, describe) {
+                edge.b.set(1);
+            }
+        }
         loop {
             let entry = EntryPoint::Loop(proto.index_of(self.stack.pc) as u32);
             let code = proto.inner_entry(entry).or_else(|| {

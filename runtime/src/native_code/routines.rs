@@ -7,6 +7,7 @@ use crate::heap::{Gc, Header};
 use crate::number;
 use crate::object::table::flag;
 use crate::object::{Closure, Event, Proto, Shape, Str, Table};
+use crate::signal::Signal;
 use crate::value::{Slot, Tag, Value, View};
 use crate::vm::Vm;
 
@@ -45,6 +46,11 @@ fn parts(value: Option<Value>) -> Parts {
 pub extern "C" fn refill(vm: &mut Vm, class: usize) {
     // Native code sees that the run is still empty.
     _ = vm.heap.refill(class);
+}
+
+/// Native code has spent the collector's budget. If that is stopped, the answer only renews it.
+pub extern "C" fn request_collection(vm: &mut Vm) {
+    vm.heap.signals.raise(Signal::Collect);
 }
 
 pub extern "C" fn record_store(vm: &mut Vm, owner: Gc<Header>, child: Gc<Header>) {

@@ -17,7 +17,7 @@ use crate::heap::{Gc, Header, OutOfMemory};
 use crate::interpreter::Instr;
 use crate::object::{Intrinsic, Native, Upvalue};
 use crate::signal::Signal;
-use crate::stress::Stress;
+use crate::stress::{Stress, sweep};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Kind, Link, called_slot};
@@ -37,6 +37,8 @@ impl Vm {
         let epoch = self.code_epoch();
         if Stress::Invalidate.strikes(64) {
             self.heap.invalidate_all_code();
+        } else if sweep::take_interruption() {
+            self.heap.code.interrupt_running_code();
         }
         epoch
     }
@@ -122,16 +124,16 @@ impl Vm {
     pub fn poll_in_place(&mut self, objects: &[Gc<Header>]) -> bool {
         let epoch = self.starting_epoch();
         self.sample(Activity::Program);
-        let clearings = self.heap.weak_clearings;
-        if self.heap.pacer.budget < 0 || self.heap.signals.is_raised(Signal::Collect) {
+        let writes = self.heap.collector_writes;
+        if self.heap.signals.is_raised(Signal::Collect) {
             self.collect_step_keeping(objects);
         }
         if self.heap.signals.take(Signal::Compiled) {
             self.with_compiler(|compiler, vm| compiler.install_finished(vm));
         }
         self.heap.signals.rearm(self.backend.stack_limit);
-        // Native code may hold what it has read from a weak table.
-        self.heap.weak_clearings == clearings
+        // Native code may hold what it has read from a weak table, or where an upvalue was.
+        self.heap.collector_writes == writes
             && self.code_epoch() == epoch
             && !self
                 .heap

@@ -198,6 +198,8 @@ impl Stack {
             && self.offset(self.top) + HANDLER_SLOTS * 2 < MAX_STACK_SLOTS
         {
             _ = self.resize(heap, MAX_STACK_SLOTS);
+            // A native frame may have counted on that room.
+            heap.code.interrupt_running_code();
         }
     }
 
@@ -288,6 +290,7 @@ impl Stack {
         while let Some(upvalue) = self.open {
             self.open = upvalue.next_open();
             upvalue.close();
+            heap.collector_writes += 1;
         }
         heap.refund(bytes(self.size()));
         // SAFETY: the block came from this allocator.

@@ -5,6 +5,7 @@ mod code_memory;
 mod exits;
 mod ir;
 mod limits;
+mod loops;
 mod settling;
 
 use grua_jit::report::{self, TraceReport};
@@ -25,6 +26,7 @@ impl State {
             background: false,
             budget: false,
             report: true,
+            explains_exits: true,
             ..Options::default()
         };
         grua_jit::attach(&mut vm, options);

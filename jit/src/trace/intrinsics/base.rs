@@ -55,10 +55,14 @@ impl Tracer<'_> {
                 self.guard_no_metamethod(table, Event::Metatable)?;
                 let metatable = self.metatable_of(table);
                 let (has_one, tag) = (self.is_set(metatable), self.ir.word(Tag::Table as i64));
-                one(Value {
+                let value = Value {
                     tag: self.select(has_one, tag, Val::default()),
                     bits: metatable,
-                })
+                };
+                if self.is_read_as_metatable(metatable) && self.known_tag(value).is_none() {
+                    self.define(value);
+                }
+                one(value)
             }
             (Intrinsic::SetMetatable, &[table, metatable, ..]) => {
                 self.set_metatable(table, metatable)
@@ -78,11 +82,16 @@ impl Tracer<'_> {
             return self.constant(names[tag as usize]);
         }
         let table = self.word(names.as_ptr() as usize);
+        // The load may move ahead of the guard that makes an array's element tag a real one.
+        let index = self
+            .ir
+            .with_word(Op::And, value.tag, names.len() as i64 - 1);
         let name = self
             .ir
-            .load(Access::new(Class::Fixed, 8, 0), table, value.tag, []);
+            .load(Access::new(Class::Fixed, 8, 0), table, index, []);
         self.type_names.insert(name, value.tag);
-        self.tagged(Tag::Str, name)
+        let name = self.tagged(Tag::Str, name);
+        self.define(name)
     }
 
     fn select_values(&mut self, selector: Value, values: &[Value]) -> Option<Vec<Value>> {
@@ -114,8 +123,7 @@ impl Tracer<'_> {
         let flags = self.load(object, FLAGS);
         let is_watched = self.has_bits(flags, flag::WATCHED.into());
         self.guard_not(is_watched, Reason::Metatable)?;
-        let proof = new.proof.unwrap_or_default();
-        let has_no_finalizer = self.lacks_event(new.address, Some(proof), Event::Gc);
+        let has_no_finalizer = self.lacks_event(new.address, new.proof, Event::Gc);
         self.guard(has_no_finalizer, Reason::Metatable)?;
         self.store(object.address, METATABLE, new.address);
         self.ir
@@ -141,7 +149,7 @@ impl Tracer<'_> {
             );
             self.guard(is_function, Reason::Type)?;
         }
-        self.snapshot();
+        self.commit_after_snapshot();
         self.set_link(call.function, call.link);
         if has_handler {
             self.write(call.function + 1, args[1]);

@@ -62,7 +62,7 @@ impl Tracer<'_> {
             self.ir.with_word(Op::Add, position, -1),
             self.string_length(string),
         );
-        (index, self.ir.pure(Op::Below, &[index, length]))
+        (index, self.ir.is_within(index, length))
     }
 
     fn load_byte(&mut self, string: Object, index: Val, proof: Val) -> Val {

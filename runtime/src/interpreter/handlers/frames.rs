@@ -16,7 +16,7 @@ use crate::vm::{HookEvent, Throw};
 pub fn translate(at: Cursor) -> Result<Flow, Throw> {
     at.save();
     let (vm, proto) = (at.vm(), at.closure().proto);
-    let period = vm.backend.period;
+    let period = vm.backend.first_period();
     translate::translate(&mut vm.heap, proto, period).or_else(|_| {
         vm.collect_only();
         translate::translate(&mut vm.heap, proto, period)

@@ -1,6 +1,8 @@
 //! Modes that make rare events common, for tests. They exist only with the feature `stress`, where
 //! the variable `GRUA_STRESS` lists those to use, separated by commas.
 
+pub mod sweep;
+
 use std::cell::Cell;
 use std::sync::LazyLock;
 
@@ -68,6 +70,12 @@ impl Stress {
     pub fn strikes(self, odds: usize) -> bool {
         self.is_on() && roll(odds) == 0
     }
+}
+
+/// Whether the collector verifies the heap, and overwrites what it frees.
+#[inline(always)]
+pub(crate) fn checks_heap() -> bool {
+    Stress::Collect.is_on() || sweep::is_on()
 }
 
 /// A number below `sides`, from a sequence that is the same in every run.
