@@ -18,6 +18,8 @@ mod folder;
 mod jit;
 mod options;
 mod process;
+#[cfg(all(target_os = "linux", feature = "jit"))]
+mod programs;
 mod repl;
 mod reports;
 mod scripts;

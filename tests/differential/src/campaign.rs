@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 
 use crate::coverage::Coverage;
 use crate::engine::{Engine, Run};
-use crate::generate::generate;
-use crate::grammar::Grammar;
+use crate::programs::Programs;
 use crate::shrink::{EPILOGUE, shrink};
 
 const SHRINKING_TIME: Duration = Duration::from_secs(40);
 
 pub struct Campaign {
-    pub grammar: Grammar,
+    pub programs: Programs,
     pub seeds: Range<u64>,
     pub engines: Vec<Engine>,
     /// The value of `GRUA_STRESS` for those engines.
@@ -27,14 +26,17 @@ pub struct Campaign {
     pub folder: Option<PathBuf>,
 }
 
-fn first_difference(expected: &str, actual: &str) -> String {
+pub fn first_difference(expected: &str, actual: &str) -> String {
     let mut pairs = expected
         .split_inclusive('\n')
         .zip(actual.split_inclusive('\n'));
     let (expected, found) = pairs
         .find(|pair| pair.0 != pair.1)
         .unwrap_or(("", "another number of lines"));
-    let last = actual.lines().last().unwrap_or_default();
+    let last = actual
+        .lines()
+        .rfind(|line| !line.starts_with("exit status"))
+        .unwrap_or_default();
     format!(
         "  interpreted: {:.200}\n         here: {:.200}\n    last line: {last:.200}",
         expected.trim_end(),
@@ -77,11 +79,11 @@ impl Campaign {
 
     /// The runs of a seed's program, if they agree.
     fn check(&self, seed: u64) -> Result<Option<Vec<Run>>, String> {
-        let program = generate(&self.grammar, seed);
+        let (name, program) = (self.programs.name(seed), self.programs.text(seed)?);
         let expected = Engine::Off.run(&program, "")?;
         if !expected.has_succeeded {
             let lines: Vec<_> = expected.output.lines().rev().take(2).collect();
-            println!("seed {seed}: the interpreter did not finish: {lines:?}");
+            println!("{name}: the interpreter did not finish: {lines:?}");
             return Ok(None);
         }
         let mut runs = Vec::new();
@@ -89,14 +91,14 @@ impl Campaign {
             let run = engine.run(&program, &self.stress)?;
             if run.output != expected.output {
                 println!(
-                    "seed {seed}: `{}` differs\n{}",
+                    "{name}: `{}` differs\n{}",
                     engine.name(),
                     first_difference(&expected.output, &run.output)
                 );
                 self.keep(seed, &program, engine)?;
                 return Ok(None);
             }
-            if !self.survives_starving(seed, &program, engine)? {
+            if !self.survives_starving(&name, &program, engine)? {
                 return Ok(None);
             }
             runs.push(run);
@@ -105,7 +107,7 @@ impl Campaign {
     }
 
     /// A program may catch the lack of memory and go another way, so only its end is judged.
-    fn survives_starving(&self, seed: u64, program: &str, engine: Engine) -> Result<bool, String> {
+    fn survives_starving(&self, name: &str, program: &str, engine: Engine) -> Result<bool, String> {
         if self.starved_runs == 0 || engine == Engine::Reference {
             return Ok(true);
         }
@@ -114,7 +116,7 @@ impl Campaign {
             let count = reached
                 .iter()
                 .find_map(|word| word.strip_prefix("allocations:")?.parse().ok());
-            count.ok_or_else(|| format!("seed {seed}: the allocations were not counted"))
+            count.ok_or_else(|| format!("{name}: the allocations were not counted"))
         };
         let (before, body) = (
             count("")?,
@@ -134,7 +136,7 @@ impl Campaign {
             if !has_succeeded && !output.ends_with("not enough memory\nexit status: 1\n") {
                 let lines: Vec<_> = output.lines().rev().take(4).collect();
                 println!(
-                    "seed {seed}: `{}` fails with GRUA_STRESS={stress}: {lines:?}",
+                    "{name}: `{}` fails with GRUA_STRESS={stress}: {lines:?}",
                     engine.name()
                 );
                 return Ok(false);

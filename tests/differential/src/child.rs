@@ -8,22 +8,25 @@ use grua_runtime::stdlib::open_libraries;
 use grua_runtime::stress::Stress;
 use grua_runtime::vm::Vm;
 
-use crate::coverage;
 use crate::engine::Engine;
+use crate::{coverage, sweep};
 
 const MEMORY_LIMIT: usize = 256 << 20;
 
-fn options(engine: Engine) -> Option<Options> {
+fn options(engine: Engine, program: &[u8]) -> Option<Options> {
+    let digest = |digest: u64, &byte: &u8| digest.wrapping_mul(31).wrapping_add(byte.into());
     (engine != Engine::Off).then(|| Options {
-        mode: if matches!(engine, Engine::Eager | Engine::Refused) {
+        mode: if matches!(engine, Engine::Eager | Engine::Refused) || engine.sweeps() {
             Mode::Eager
         } else {
             Mode::Brisk
         },
         background: engine == Engine::On,
         budget: engine == Engine::On,
+        delay_seed: (engine == Engine::Late).then(|| program.iter().fold(0, digest)),
         baseline_processor: engine == Engine::Baseline,
         report: true,
+        explains_exits: engine == Engine::Late,
         dump: grua_jit::Dump {
             ir: std::env::var_os("GRUA_DUMP_IR").is_some(),
             ..Default::default()
@@ -93,9 +96,13 @@ pub fn run(engine: Engine) -> Result<(), String> {
     if engine == Engine::Refused {
         refuse_executable_memory()?;
     }
+    if engine.sweeps() {
+        sweep::start(engine == Engine::Entries)
+            .map_err(|error| format!("cannot start the sweep: {error}"))?;
+    }
     let mut vm = Vm::new(Allocator::SYSTEM).map_err(|_| "not enough memory")?;
     vm.heap.set_limit(Some(MEMORY_LIMIT));
-    if let Some(options) = options(engine) {
+    if let Some(options) = options(engine, &program) {
         grua_jit::attach(&mut vm, options);
     }
     let outcome = vm.protect(0, None, |vm| {
@@ -111,6 +118,7 @@ pub fn run(engine: Engine) -> Result<(), String> {
     let allocations = grua_runtime::stress::allocations();
     let traces = grua_jit::report::traces(&mut vm);
     vm.close();
+    let trials = sweep::finish(&outcome)?;
     outcome?;
     if let Some(fault) = traces
         .iter()
@@ -119,6 +127,9 @@ pub fn run(engine: Engine) -> Result<(), String> {
     {
         return Err(format!("a trace did not compile: {fault}"));
     }
-    eprintln!("{} allocations:{allocations}", coverage::describe(&traces));
+    eprintln!(
+        "{} allocations:{allocations} trials:{trials}",
+        coverage::describe(&traces)
+    );
     Ok(())
 }

@@ -65,6 +65,8 @@ fn operations() -> Vec<&'static str> {
 pub struct Coverage {
     programs: usize,
     native: usize,
+    /// The runs that sweeps have made.
+    trials: usize,
     reached: BTreeSet<String>,
 }
 
@@ -74,6 +76,8 @@ impl Coverage {
         let words: Vec<_> = runs.into_iter().flat_map(|run| run.reached).collect();
         self.programs += 1;
         self.native += usize::from(words.iter().any(|word| word.starts_with("exit:")));
+        let trials = |word: &String| word.strip_prefix("trials:")?.parse::<usize>().ok();
+        self.trials += words.iter().filter_map(trials).sum::<usize>();
         self.reached.extend(words);
     }
 
@@ -89,8 +93,12 @@ impl Coverage {
                 names.join(" ")
             }
         };
+        let trials = match self.trials {
+            0 => String::new(),
+            trials => format!("{trials} runs of sweeps agreed too\n"),
+        };
         format!(
-            "{} programs agreed, and {} of them ran native code\n\
+            "{} programs agreed, and {} of them ran native code\n{trials}\
              operations never compiled: {}\nexits never taken: {}",
             self.programs,
             self.native,

@@ -15,7 +15,14 @@ pub enum Engine {
     On,
     /// As `On`, but repeatable: with no thread and no budget.
     Steady,
+    /// As `Steady`, but each trace is installed at a later safepoint, as the thread's would be.
+    /// It has the code of `--jit-report`.
+    Late,
     Eager,
+    /// As `Eager`, and once more for each guard and each safepoint, which fails in that run.
+    Exits,
+    /// Interpreted, and once more for each back edge, at which that run enters native code.
+    Entries,
     /// As `Steady`, using no more than every processor of the architecture has.
     Baseline,
     /// As `Eager`, in a process that the system refuses executable memory.
@@ -33,11 +40,14 @@ pub struct Run {
 }
 
 impl Engine {
-    pub const NAMES: [(&str, Engine); 7] = [
+    pub const NAMES: [(&str, Engine); 10] = [
         ("off", Engine::Off),
         ("on", Engine::On),
         ("steady", Engine::Steady),
+        ("late", Engine::Late),
         ("eager", Engine::Eager),
+        ("exits", Engine::Exits),
+        ("entries", Engine::Entries),
         ("baseline", Engine::Baseline),
         ("refused", Engine::Refused),
         ("reference", Engine::Reference),
@@ -53,6 +63,11 @@ impl Engine {
     pub fn name(self) -> &'static str {
         let entry = Engine::NAMES.iter().find(|entry| entry.1 == self);
         entry.expect("every engine has a name").0
+    }
+
+    /// Whether it runs the program many times, by [`crate::sweep`].
+    pub fn sweeps(self) -> bool {
+        matches!(self, Engine::Exits | Engine::Entries)
     }
 
     pub fn run(self, program: &str, stress: &str) -> Result<Run, String> {

@@ -8,15 +8,16 @@ mod coverage;
 mod engine;
 mod generate;
 mod grammar;
+mod programs;
 mod shrink;
+mod sweep;
 
-use std::ops::Range;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use campaign::Campaign;
 use engine::Engine;
-use grammar::Grammar;
+use programs::{Programs, read};
 
 const USAGE: &str = "\
 usage: grua-differential compare [OPTION VALUE]...   compare engines with the interpreter
@@ -27,31 +28,28 @@ usage: grua-differential compare [OPTION VALUE]...   compare engines with the in
   --first SEED     the first seed (0)
   --count N        how many programs (200000)
   --seconds N      stop after this long
-  --engines LIST   of steady, eager, on, reference (these four), off, baseline and refused
+  --engines LIST   of steady, eager, late, reference (these four), on, off, baseline, refused,
+                   exits and entries
   --stress LIST    of collect, stack, guards, invalidate and cranelift, for those engines
   --starve N       run each N more times, with one allocation failing
   --failures N     stop after this many (1)
   --keep FOLDER    shrink failing programs, and write them there
   --size SIZE      long programs (the default), or short ones
-  --grammar FILE   in place of the built-in one";
-
-const GRAMMARS: [&str; 2] = [
-    include_str!("../programs.grammar"),
-    include_str!("../short.grammar"),
-];
-const LONG: Range<usize> = 4..18;
-const SHORT: Range<usize> = 0..4;
-
-fn read(path: &str) -> Result<String, String> {
-    std::fs::read_to_string(path).map_err(|error| format!("cannot read {path}: {error}"))
-}
+  --aim NAME       programs from a grammar in aimed/, or from `all` of them in turn
+  --grammar FILE   programs from this grammar
+  --scripts PATH   this Lua script, or those in this folder";
 
 fn campaign(options: &[&str]) -> Result<Campaign, String> {
     let (mut first, mut count) = (0, 200_000);
     let mut campaign = Campaign {
-        grammar: Grammar::parse(&GRAMMARS[..1], LONG)?,
+        programs: Programs::of_size("long")?,
         seeds: 0..0,
-        engines: vec![Engine::Steady, Engine::Eager, Engine::On, Engine::Reference],
+        engines: vec![
+            Engine::Steady,
+            Engine::Eager,
+            Engine::Late,
+            Engine::Reference,
+        ],
         stress: String::new(),
         starved_runs: 0,
         time: None,
@@ -84,13 +82,17 @@ fn campaign(options: &[&str]) -> Result<Campaign, String> {
             "--stress" => campaign.stress = value.into(),
             "--starve" => campaign.starved_runs = number()?,
             "--keep" => campaign.folder = Some(value.into()),
-            "--size" if value == "long" => campaign.grammar = Grammar::parse(&GRAMMARS[..1], LONG)?,
-            "--size" if value == "short" => campaign.grammar = Grammar::parse(&GRAMMARS, SHORT)?,
-            "--grammar" => campaign.grammar = Grammar::parse(&[&read(value)?], LONG)?,
+            "--size" => campaign.programs = Programs::of_size(value)?,
+            "--aim" => campaign.programs = Programs::aimed_at(value)?,
+            "--grammar" => campaign.programs = Programs::of_grammar_file(value)?,
+            "--scripts" => campaign.programs = Programs::of_scripts(value)?,
             _ => return Err(USAGE.into()),
         }
     }
-    campaign.seeds = first..first.saturating_add(count);
+    campaign.seeds = first..first.saturating_add(count).min(campaign.programs.end());
+    if campaign.seeds.is_empty() {
+        return Err("there is no program to run".into());
+    }
     Ok(campaign)
 }
 
@@ -99,10 +101,7 @@ fn obey(arguments: &[&str]) -> Result<(), String> {
         ["compare", options @ ..] => campaign(options)?.run()?,
         ["show", options @ ..] => {
             let campaign = campaign(options)?;
-            print!(
-                "{}",
-                generate::generate(&campaign.grammar, campaign.seeds.start)
-            );
+            print!("{}", campaign.programs.text(campaign.seeds.start)?);
         }
         ["shrink", engine, path] => {
             let stress = std::env::var("GRUA_STRESS").unwrap_or_default();

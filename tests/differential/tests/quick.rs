@@ -6,13 +6,23 @@ use std::process::Command;
 
 /// Compares `count` programs, and gives the percentage of them that ran native code.
 fn compare(count: usize, options: &str) -> usize {
+    let report = report(&format!("--count {count} {options}"), "");
+    let rest = report
+        .strip_prefix(&format!("{count} programs agreed, and "))
+        .unwrap();
+    rest.split(' ').next().unwrap().parse::<usize>().unwrap() * 100 / count
+}
+
+/// What a comparison that succeeds prints. `sweep` is the value of `GRUA_SWEEP`.
+fn report(options: &str, sweep: &str) -> String {
     let runner = std::env::var("GRUA_RUNNER").unwrap_or_default();
     let mut words = runner
         .split_whitespace()
         .chain([env!("CARGO_BIN_EXE_grua-differential")]);
     let output = Command::new(words.next().unwrap())
         .args(words)
-        .args(["compare", "--count", &count.to_string()])
+        .env("GRUA_SWEEP", sweep)
+        .arg("compare")
         .args(options.split(' '))
         .output()
         .unwrap();
@@ -21,10 +31,7 @@ fn compare(count: usize, options: &str) -> usize {
         String::from_utf8_lossy(&output.stderr),
     );
     assert!(output.status.success(), "{report}{errors}");
-    let rest = report
-        .strip_prefix(&format!("{count} programs agreed, and "))
-        .unwrap();
-    rest.split(' ').next().unwrap().parse::<usize>().unwrap() * 100 / count
+    report.into_owned()
 }
 
 #[test]
@@ -43,6 +50,17 @@ fn compiled_eagerly_and_in_the_background() {
 }
 
 #[test]
+fn aimed_programs() {
+    assert!(compare(350, "--aim all --engines steady,eager") >= 80);
+}
+
+#[test]
+fn installed_late() {
+    assert!(compare(60, "--first 400 --size short --engines late") >= 60);
+    report("--scripts ../lua/jit --engines late", "");
+}
+
+#[test]
 fn compiled_for_the_oldest_processors() {
     assert!(compare(20, "--first 300 --engines baseline") >= 75);
 }
@@ -55,7 +73,33 @@ fn interpreted_where_executable_memory_is_refused() {
 
 #[cfg(feature = "stress")]
 mod stress {
-    use super::compare;
+    use super::{compare, report};
+
+    /// How many runs the sweeps of a comparison have made.
+    fn trials(options: &str, sweep: &str) -> usize {
+        let report = report(options, sweep);
+        let count = |line: &str| {
+            line.strip_suffix(" runs of sweeps agreed too")?
+                .parse()
+                .ok()
+        };
+        report.lines().find_map(count).unwrap()
+    }
+
+    #[test]
+    fn a_sample_of_the_scripts_exits() {
+        assert!(trials("--scripts ../lua/jit --engines exits", "every=97,bytes=64") >= 400);
+    }
+
+    #[test]
+    fn the_scripts_loops_are_entered_at_each_back_edge() {
+        assert!(trials("--scripts ../lua/jit --engines entries", "visit=3,bytes=64") >= 250);
+    }
+
+    #[test]
+    fn each_exit_and_entry_of_aimed_programs() {
+        assert!(trials("--count 21 --aim all --engines exits,entries", "") >= 1000);
+    }
 
     #[test]
     fn under_each_mode() {
