@@ -125,7 +125,7 @@ impl Table {
     /// `next(table) == nil`.
     pub fn is_empty(&self) -> bool {
         let _guard = self.0.lua().state.lock();
-        matches!(self.object().next(RawValue::NIL), Ok(None))
+        self.object().is_empty()
     }
 
     /// `table[#table + 1] = value`.

@@ -66,6 +66,9 @@ impl Table {
     ///
     /// All must be floats for `f64`, and all integers for `i64`. The state cannot be used while it
     /// lends the slice: that gives [`ErrorKind::Borrowed`](crate::ErrorKind::Borrowed).
+    ///
+    /// Elements that were added out of order may have to be gathered first. To a traversal of this
+    /// table that is under way, that is as if a key had been added.
     pub fn with_slice<T: Numeric, R>(&self, read: impl FnOnce(&[T]) -> R) -> Result<R> {
         self.with_slice_mut(|numbers| read(numbers))
     }
@@ -83,7 +86,7 @@ impl Table {
     pub fn with_slice_mut<T: Numeric, R>(&self, change: impl FnOnce(&mut [T]) -> R) -> Result<R> {
         self.0.lua().enter(|session| {
             let payloads = self.payloads::<T>(session)?;
-            // SAFETY: any payload is a `T`, and nothing reaches the elements of a sealed state.
+            // SAFETY: any payload is a `T`, and what a sealed state allows reads no payload.
             let numbers = unsafe { &mut *(payloads as *mut [T]) };
             Ok(session.lua().state.sealed(|| change(numbers)))
         })

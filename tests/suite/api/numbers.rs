@@ -106,6 +106,11 @@ fn any_sequence_of_one_number_type_is_a_slice() {
         ("t = { [3] = 3.0, [2] = 2.0, [1] = 1.0, x = 0 }", 3),
         ("t = { 1, 'two' } t[1], t[2] = 1.0, 2.0", 2),
         ("t = { 1.0, 2.0, 3.0 } t[3] = nil", 2),
+        ("t = { 1.0, 2.0, 3.0, [7] = 7.0 }", 3),
+        ("t = { 1.0, 2.0, 3.0, [7] = 'seven' }", 3),
+        ("t = { 1.0, 2.0, 3.0, [700] = 7.0 }", 3),
+        ("t = { [0] = 0, 1.0, 2.0, [7] = 7 }", 2),
+        ("t = { [7] = 7 }", 0),
     ] {
         exec(&lua, source).unwrap();
         let slice = eval::<Table>(&lua, "t").with_slice(<[f64]>::to_vec);
@@ -129,6 +134,30 @@ fn a_slice_names_the_element_of_another_type() {
         failure("{ 1.0, nil, 3.0 }"),
         "array of floats expected, got nil at index 2"
     );
+}
+
+#[test]
+fn a_table_can_be_measured_while_it_lends_its_elements() {
+    let lua = Lua::new();
+    for source in [
+        "{ 1, 2, 3 }",
+        "{ 1, 2, 3, [7] = 7 }",
+        "{ 1, 2, 3, [700] = 7 }",
+    ] {
+        let table: Table = eval(&lua, source);
+        let measure = |slice: &mut [i64]| {
+            slice.fill(0);
+            let measures = (table.raw_len(), table.is_empty());
+            slice.fill(5);
+            measures
+        };
+        assert_eq!(
+            table.with_slice_mut(measure).unwrap(),
+            (3, false),
+            "{source}"
+        );
+        assert_eq!(table.with_slice(<[i64]>::to_vec).unwrap(), [5; 3]);
+    }
 }
 
 #[test]

@@ -77,12 +77,20 @@ impl Gc<Table> {
         }
     }
 
+    /// Whether the element at an index below the length is not `nil`. It reads no payload.
+    #[inline(always)]
+    pub(super) fn has_element(self, index: usize) -> bool {
+        debug_assert!(index < self.array_length());
+        // SAFETY: an array with holes has a tag for each index below its length.
+        !self.has(flag::HOLES) || unsafe { *self.tags().add(index).cast::<u8>() } != 0
+    }
+
     /// The first index from `start` on whose element is not `nil`.
     #[inline(always)]
     pub(super) fn first_present(self, start: usize) -> Option<usize> {
         let (mut index, length) = (start, self.array_length());
         while index < length {
-            if !self.has(flag::HOLES) || !self.element_at(index).is_nil() {
+            if self.has_element(index) {
                 return Some(index);
             }
             index += 1;
@@ -142,7 +150,7 @@ impl Gc<Table> {
     }
 
     /// The bytes of the tags below the length, if they are in use.
-    fn tag_bytes<'a>(self) -> &'a [u8] {
+    pub(super) fn tag_bytes<'a>(self) -> &'a [u8] {
         let count = if self.element.get() >= MIXED {
             self.array_length()
         } else {
@@ -238,14 +246,22 @@ impl Gc<Table> {
         value: Value,
     ) -> Result<(), OutOfMemory> {
         let index = self.offset_of(key);
-        if value.is_nil() {
-            return self.set_hashed(heap, key.into(), value);
+        // Growing would move keys out of the hash part, under a traversal that may be assigning.
+        if let Some(node) = self.int_node(key) {
+            node.value.set(value);
+            heap.barrier(self, value);
+            return Ok(());
+        } else if value.is_nil() {
+            return Ok(());
         }
         if key == 0 && self.first.get() == 1 {
             self.start_at_zero(heap)?;
         } else if self.is_worth_growing_to(index) {
             self.resize_array(heap, self.capacity_for(index))?;
+        } else if self.has(flag::HASHED_INTS) {
+            return self.insert_hashed(heap, key.into(), value);
         } else {
+            // A removed entry may have left its node.
             return self.set_hashed(heap, key.into(), value);
         }
         self.set_int(heap, key, value)
@@ -259,6 +275,11 @@ impl Gc<Table> {
 
     /// Whether a value stored under a key beyond the capacity would go into the array.
     pub(crate) fn would_grow_array(self, key: i64) -> bool {
+        self.would_grow_for_new(key) && self.int_node(key).is_none()
+    }
+
+    /// As [`Gc::would_grow_array`], for a key that has no node.
+    pub(super) fn would_grow_for_new(self, key: i64) -> bool {
         key == 0 || self.is_worth_growing_to(self.offset_of(key))
     }
 

@@ -8,6 +8,7 @@
 //! it. A constructor's table has its first slots and elements in its own cell.
 
 mod array;
+mod border;
 mod fields;
 pub(crate) mod hash;
 mod rehash;
@@ -307,6 +308,15 @@ impl Gc<Table> {
         )
     }
 
+    /// The node of an integer key. That of a removed entry is found while any other may be hashed.
+    #[inline(always)]
+    fn int_node<'a>(self, key: i64) -> Option<&'a hash::Node> {
+        if !self.has(flag::HASHED_INTS) {
+            return None;
+        }
+        self.hash_part()?.find_plain(key.into())
+    }
+
     fn get_hashed(self, key: Value) -> Value {
         self.hash_part()
             .and_then(|hash| hash.find(key))
@@ -355,7 +365,7 @@ impl Gc<Table> {
     /// Whether a new key, which is not a float, would go into a hash part that the table has.
     #[inline(always)]
     pub(crate) fn would_hash(self, key: Value) -> bool {
-        let is_element = |key| self.is_within_capacity(key) || self.would_grow_array(key);
+        let is_element = |key| self.is_within_capacity(key) || self.would_grow_for_new(key);
         self.is_dictionary() && !key.as_int().is_some_and(is_element)
     }
 

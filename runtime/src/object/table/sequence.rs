@@ -1,4 +1,4 @@
-//! The array as a sequence: filling it from a list, its border, and edits that shift it.
+//! The array as a sequence: filling it from a list, and edits that shift it.
 
 use std::ptr;
 
@@ -78,48 +78,6 @@ impl Gc<Table> {
         }
     }
 
-    /// `rawlen`.
-    #[inline(always)]
-    pub fn border(self) -> i64 {
-        if self.has(flag::HOLES | flag::HASHED_INTS) {
-            return self.search_border();
-        }
-        (i64::from(self.length.get()) + i64::from(self.first.get()) - 1).max(0)
-    }
-
-    /// Of several borders, picks the one that the reference most likely does. It bisects its array
-    /// part, which has the capacity of ours unless we stored past the end; then it has a hash part,
-    /// which it probes at doubling keys.
-    #[inline(never)]
-    fn search_border(self) -> i64 {
-        let is_present = |key| !self.get_int(key).is_nil();
-        let last_key = i64::from(self.capacity.get()) + i64::from(self.first.get()) - 1;
-        let (mut low, mut high) = (0, last_key);
-        if !self.has(flag::HOLES) {
-            low = (last_key - (self.array_capacity() - self.array_length()) as i64).max(0);
-            high = low + 1;
-        } else if self.has(flag::SPARSE) {
-            high = 1;
-        } else if is_present(last_key) {
-            (low, high) = (last_key, last_key + 1);
-        }
-        while is_present(high) {
-            let Some(next) = high.checked_mul(2) else {
-                return (1..).take_while(|&key| is_present(key)).count() as i64;
-            };
-            (low, high) = (high, next);
-        }
-        while high - low > 1 {
-            let middle = low + (high - low) / 2;
-            *(if is_present(middle) {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
-        }
-        low
-    }
-
     /// Whether the keys from 1 to the border are all in the array, with no metamethod in the way
     /// of reading, writing or measuring them.
     #[inline]
@@ -170,10 +128,12 @@ impl Gc<Table> {
         self.tidy_array();
         let count = self.border() as usize;
         let skipped = 1 - usize::from(self.first.get());
-        let is_uniform = self.element.get() == tag as u8
-            || self.element.get() == MIXED
-                && (skipped..self.array_length()).all(|index| self.element_at(index).tag() == tag);
-        let is_whole = count + skipped == self.array_length() && is_uniform || count == 0;
+        let is_uniform = || {
+            self.element.get() == tag as u8
+                || self.element.get() == MIXED
+                    && (self.tag_bytes()[skipped..][..count].iter()).all(|&own| own == tag as u8)
+        };
+        let is_whole = count == 0 || skipped + count <= self.array_length() && is_uniform();
         (matches!(tag, Tag::Int | Tag::Float) && is_whole)
             .then(|| ptr::slice_from_raw_parts_mut(self.array.get().wrapping_add(skipped), count))
     }

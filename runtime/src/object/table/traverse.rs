@@ -64,7 +64,7 @@ impl Gc<Table> {
     }
 
     #[inline(always)]
-    fn next_keyed(self, start: usize, hint: &mut u32) -> Option<(Value, Value)> {
+    pub(super) fn next_keyed(self, start: usize, hint: &mut u32) -> Option<(Value, Value)> {
         let (position, key, value) = match self.hash_part() {
             Some(hash) => {
                 let nodes = hash.nodes();
