@@ -14,6 +14,9 @@ use crate::number::ArithOp;
 /// Set in a B or C operand that names a constant instead of a register.
 pub const CONSTANT_BIT: u32 = 256;
 
+/// The most registers that a frame can have. So a count of them, plus one, fits in a byte.
+pub(crate) const MAX_REGISTERS: u32 = 254;
+
 /// How many list items of a table constructor one `SetList` stores.
 pub const FIELDS_PER_FLUSH: u32 = 50;
 

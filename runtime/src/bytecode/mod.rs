@@ -16,6 +16,7 @@ mod verify;
 
 pub use captures::Captures;
 pub use chunk::{SIGNATURE, dump, undump};
+pub(crate) use instruction::MAX_REGISTERS;
 pub use instruction::{
     CONSTANT_BIT, FIELDS_PER_FLUSH, Instruction, OpCode, decode_size_hint, encode_size_hint,
 };

@@ -184,6 +184,7 @@ fn control_flow_is_verified() {
         (&[abc(LoadKx, 0, 0, 0), extra(1)], "bad constant index"),
         (&[abc(LoadKx, 0, 0, 0)], "bad instruction sequence"),
         (&[abc(SetList, 0, 1, 0), extra(0)], "bad list index"),
+        (&[abc(SetList, 0, 1, 0), extra(1 << 25)], "bad list index"),
         (&[abc(Eq, 0, 0, 0)], "bad instruction sequence"),
         (&[abc(Test, 0, 0, 2), jump(0)], "bad condition"),
         (&[asbx(ForLoop, 5, 0)], "bad register"),
@@ -285,4 +286,14 @@ function s:0-0 (parameters 0+, registers 2, upvalues 1)
     2 [2] Return 0 1
 ";
     assert_eq!(listing(&compiled("::a:: x = 1.0\ngoto a")), expected);
+}
+
+#[test]
+fn a_count_of_registers_fits_in_a_byte() {
+    let returning_all = |registers: u8| Prototype {
+        max_stack: registers,
+        ..with_code(&[Instruction::abc(Return, 0, u32::from(registers) + 1, 0)])
+    };
+    assert_eq!(complaint(&dump(&returning_all(254), false)), None);
+    assert_flaw(&returning_all(255), "bad frame size");
 }

@@ -20,7 +20,7 @@
 
 use std::collections::TryReserveError;
 
-use super::{CONSTANT_BIT, Captures, Instruction, OpCode, Prototype};
+use super::{CONSTANT_BIT, Captures, Instruction, MAX_REGISTERS, OpCode, Prototype};
 
 /// What is wrong with a function, in words that fit "... in precompiled chunk".
 type Flaw = &'static str;
@@ -34,6 +34,10 @@ pub(super) fn verify(proto: &Prototype) -> Result<Result<(), Flaw>, TryReserveEr
 }
 
 fn verify_instructions(proto: &Prototype) -> Result<(), Flaw> {
+    require(
+        u32::from(proto.max_stack) <= MAX_REGISTERS,
+        "bad frame size",
+    )?;
     require(proto.num_params <= proto.max_stack, "bad parameter count")?;
     require(proto.upvalues.len() <= u8::MAX.into(), "bad upvalue count")?;
     require(
@@ -142,8 +146,10 @@ impl Verifier<'_> {
                 } else {
                     c
                 };
+                // Each batch takes an instruction, which bounds the array that this makes room for.
+                let is_reachable = (1..=pc + 1).contains(&(batch as usize));
                 self.register(a + b)
-                    .and(require(batch != 0, "bad list index"))
+                    .and(require(is_reachable, "bad list index"))
             }
             Closure => {
                 let exists = (instruction.bx() as usize) < self.proto.protos.len();

@@ -423,7 +423,7 @@ pub unsafe extern "C" fn store_list(
     let items = unsafe { std::slice::from_raw_parts(first, count) }
         .iter()
         .map(Slot::get);
-    (key <= table.array_capacity() + 1 && table.set_list(&mut vm.heap, key, items).is_ok()).into()
+    table.set_list(&mut vm.heap, key, items).is_ok().into()
 }
 
 /// Copies the `count` values from `from` on to `to`, which is higher in the stack.

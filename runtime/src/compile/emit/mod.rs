@@ -25,14 +25,13 @@ use std::mem;
 use std::sync::Arc;
 
 use crate::bytecode::fallible::{TryGrow, try_boxed, try_map, try_shared, try_trimmed};
-use crate::bytecode::{CONSTANT_BIT, Instruction, LocalVar, OpCode, Prototype, UpvalueDesc};
+use crate::bytecode::{
+    CONSTANT_BIT, Instruction, LocalVar, MAX_REGISTERS, OpCode, Prototype, UpvalueDesc,
+};
 use crate::syntax::{Error, Limit, Result, Symbols};
 use code::Code;
 use constants::Constants;
 use scope::Scope;
-
-/// The most registers that a frame can have.
-const MAX_REGISTERS: u32 = 254;
 
 /// Even a function that uses no register gets this many.
 const MIN_REGISTERS: u32 = 2;

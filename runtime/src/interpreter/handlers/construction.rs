@@ -47,10 +47,9 @@ pub fn set_list(at: Cursor) -> Result<Flow, Throw> {
     at.save();
     let vm = at.vm();
     vm.stack.top = end;
-    // Only a damaged chunk has no table there, or leaves a gap.
+    // Only a damaged chunk has no table there.
     let table = A::of(at)
         .as_table()
-        .filter(|table| key <= table.array_capacity() + 1)
         .ok_or_else(|| vm.runtime_error("bad table constructor in precompiled chunk"))?;
     // SAFETY: the items are in the frame.
     let items = unsafe { slice::from_raw_parts(first, end.offset_from_unsigned(first)) };
