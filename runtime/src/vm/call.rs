@@ -128,6 +128,7 @@ impl Vm {
         };
         let outcome = self.drive_briefly(base + distance, Step::Call(function));
         self.depth -= 1;
+        self.announce_hook();
         outcome?;
         (self.stack.base, self.stack.pc) = (self.stack.at(base), pc);
         match results {

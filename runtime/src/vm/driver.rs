@@ -217,6 +217,9 @@ impl Vm {
     /// Returns from `pcall` or `xpcall`: `outcome`, and the values from `first` on.
     fn end_protected(&mut self, first: *mut Slot, outcome: bool) -> Step {
         let count = self.stack.offset(self.stack.top) - self.stack.offset(first);
+        if self.is_hooked() {
+            return self.end_protected_hooked(outcome, count);
+        }
         let function = self.stack.base.wrapping_sub(1);
         // SAFETY: the values are in the current frame, and move down.
         unsafe {
@@ -225,6 +228,14 @@ impl Vm {
         }
         self.stack.top = self.stack.base.wrapping_add(count);
         Step::Deliver(function)
+    }
+
+    /// Has it return as any native function does, which the hook sees. The stack's slack has room.
+    #[cold]
+    fn end_protected_hooked(&mut self, outcome: bool, count: usize) -> Step {
+        self.stack.push(outcome.into());
+        self.rotate(self.top() - count, 1);
+        Step::Return(count + 1)
     }
 
     #[inline(never)]

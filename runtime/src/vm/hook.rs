@@ -46,6 +46,18 @@ impl Vm {
         self.current.hook().is_some() && !self.is_in_hook
     }
 
+    /// After a nested call, which may have set a hook and answered the signal for it: raises that
+    /// again, for the interpreter that is further out on the machine stack.
+    #[inline(always)]
+    pub(super) fn announce_hook(&self) {
+        if self.current.hook().is_some() {
+            std::hint::cold_path();
+            if (self.hooked_frame).is_none_or(|(thread, _)| thread != self.current) {
+                self.heap.signals.raise(Signal::Hook);
+            }
+        }
+    }
+
     /// Calls the hook, if it asks for this event.
     #[cold]
     pub(crate) fn call_hook(&mut self, event: HookEvent) -> Result<(), Throw> {
