@@ -44,9 +44,14 @@ impl Heap {
         true
     }
 
-    /// Whether a weak reference to `value` is to be cleared. Strings are values, so never are.
+    /// Whether a weak reference to `value` is to be cleared. Strings and light functions are
+    /// values, so never are.
     fn is_dead(&mut self, value: Value) -> bool {
-        if value.tag() == Tag::Str {
+        if value.tag() == Tag::Str
+            || value
+                .as_native()
+                .is_some_and(|native| native.is_light.get())
+        {
             self.mark_value(value);
         }
         value

@@ -154,6 +154,8 @@ impl Intrinsic {
 pub struct Native {
     header: Header,
     upvalue_count: u8,
+    /// Whether the reference has it as a light C function: a value, which no weak table loses.
+    pub(crate) is_light: Cell<bool>,
     /// Where a closure has its prototype, so that one word identifies any callee.
     pub intrinsic: Intrinsic,
     pub function: NativeFn,
@@ -237,9 +239,11 @@ impl Heap {
         host: Option<Box<dyn Any>>,
     ) -> Result<Gc<Native>, OutOfMemory> {
         let upvalue_count = u8::try_from(upvalues.len()).expect("too many upvalues");
+        let is_light = host.is_none() && (upvalues.is_empty() || intrinsic.hides_upvalues());
         let head = Native {
             header: Header::new(Kind::Native),
             upvalue_count,
+            is_light: Cell::new(is_light),
             intrinsic,
             function,
             data: Cell::new(0),

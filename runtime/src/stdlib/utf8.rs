@@ -23,6 +23,7 @@ pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     let codes = vm
         .heap
         .new_native(codes, Intrinsic::None, &[iterator.into()], None)?;
+    codes.is_light.set(true);
     vm.set_raw_field(library, "codes", codes)?;
     let pattern = vm.heap.new_string(b"[\0-\x7f\xc2-\xf4][\x80-\xbf]*")?;
     vm.set_raw_field(library, "charpattern", pattern)?;
