@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use grua_runtime::stdlib::coroutine::{can_suspend, has_suspended, suspend};
+use grua_runtime::stdlib::coroutine::{Wait, can_suspend, has_suspended, suspend};
 use grua_runtime::vm::{Continuation, Resumption, Throw, Vm};
 
 use crate::state::{Session, State};
@@ -26,7 +26,7 @@ pub(crate) struct Task {
     thread: Thread,
     waker: Waker,
     /// The future for which it is suspending.
-    awaited: Option<AnyUserData>,
+    awaited: Option<(AnyUserData, Wait)>,
 }
 
 /// # Async
@@ -100,10 +100,16 @@ fn advance(session: &mut Session) -> Result<usize, Throw> {
     let poll = |future: &mut Awaited| future.as_mut().poll(&mut Context::from_waker(&waker));
     match holder.borrow_mut_scoped(poll) {
         Ok(Poll::Pending) => {
-            if let Some(task) = &mut *task.borrow_mut() {
-                task.awaited = Some(holder);
-            }
-            Err(suspend(session.vm(), Continuation::new(carry_on, [0; 2])))
+            let mut task = task.borrow_mut();
+            let task = task.as_mut().expect("the task is still being polled");
+            let (_, wait) = task.awaited.insert((holder, Wait::default()));
+            let continuation = Continuation::new(carry_on, [0; 2]);
+            Err(suspend(
+                session.vm(),
+                task.thread.object(),
+                wait,
+                continuation,
+            ))
         }
         Ok(Poll::Ready(results)) => {
             drop(holder.take::<Awaited>());
@@ -127,6 +133,7 @@ pub struct AsyncThread<R> {
     /// The coroutine and the arguments of its next resumption, or why there is none.
     next: Result<(Thread, MultiValue)>,
     awaited: Option<AnyUserData>,
+    wait: Option<Wait>,
     output: PhantomData<fn() -> R>,
 }
 
@@ -139,6 +146,7 @@ impl<R> AsyncThread<R> {
                     .map(|values| (thread, values))
             }),
             awaited: None,
+            wait: None,
             output: PhantomData,
         }
     }
@@ -157,7 +165,12 @@ impl<R: FromLuaMulti> Future for AsyncThread<R> {
     type Output = Result<R>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<Result<R>> {
-        let AsyncThread { next, awaited, .. } = self.get_mut();
+        let AsyncThread {
+            next,
+            awaited,
+            wait,
+            ..
+        } = self.get_mut();
         let (thread, arguments) = next.as_mut().map_err(|error: &mut Error| error.clone())?;
         let state = &*thread.0.lua().state;
         let task = Task {
@@ -169,15 +182,17 @@ impl<R: FromLuaMulti> Future for AsyncThread<R> {
             let _turn = Turn(state, state.task.replace(Some(task)));
             let first = session.vm().top() + 1;
             std::mem::take(arguments).push_all(session)?;
+            *wait = None;
             if !thread.resume_from(session, first)? {
                 return session.results(first).map(Some);
             }
             if session.vm().top() == first && has_suspended(session.vm()) {
-                *awaited = state
+                (*awaited, *wait) = state
                     .task
                     .borrow_mut()
                     .as_mut()
-                    .and_then(|task| task.awaited.take());
+                    .and_then(|task| task.awaited.take())
+                    .unzip();
             } else {
                 context.waker().wake_by_ref();
             }

@@ -13,7 +13,7 @@ use crate::{FromLuaMulti, Function, IntoLuaMulti, Lua, Result};
 pub enum ThreadStatus {
     /// It has yielded, or not started.
     Resumable,
-    /// It is running, or has resumed another.
+    /// It is running, has resumed another, or is waiting in an async function.
     Running,
     /// It has returned.
     Finished,

@@ -1,6 +1,7 @@
 //! Coroutines. One has a Lua stack and no machine stack.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
+use std::sync::Weak;
 
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::vm::{Continuation, Hook, Stack, Throw, Vm};
@@ -32,11 +33,13 @@ pub struct Thread {
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
     pub(crate) resumer: Cell<Option<Gc<Thread>>>,
+    /// The host's [`Wait`](crate::stdlib::coroutine::Wait) for which it was last suspended.
+    pub(crate) wait: Cell<Weak<()>>,
     pub(crate) continuations: RefCell<Vec<Continuation>>,
     pub(crate) hook: Cell<Option<Hook>>,
-    /// Instructions until the count hook, and the last instruction that the line hook saw.
-    pub(crate) hook_countdown: Cell<u32>,
+    /// The last instruction that the line hook saw, and how many are left until the count hook.
     pub(crate) hook_last_pc: Cell<usize>,
+    pub(crate) hook_countdown: Cell<u32>,
     /// Whether a hook has yielded, and so has already seen the next instruction.
     pub(crate) hook_yielded: Cell<bool>,
 }
@@ -50,6 +53,15 @@ impl Gc<Thread> {
     #[inline(always)]
     pub fn hook(self) -> Option<Hook> {
         self.hook.get()
+    }
+
+    /// Whether it is suspended for a host that has yet to resume it, or to give it up.
+    #[inline]
+    pub(crate) fn is_waiting(self) -> bool {
+        let wait = self.wait.take();
+        let is_waiting = wait.strong_count() > 0;
+        self.wait.set(wait);
+        is_waiting
     }
 
     pub(crate) fn stack_bytes(self) -> usize {
@@ -81,6 +93,7 @@ impl Heap {
             direct_vm: Cell::new(std::ptr::null_mut()),
             stack: Cell::new(stack),
             resumer: Cell::new(None),
+            wait: Cell::default(),
             continuations: RefCell::default(),
             hook: Cell::new(None),
             hook_countdown: Cell::new(0),

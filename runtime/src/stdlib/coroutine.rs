@@ -4,6 +4,7 @@
 //! marker, and each `resume` on the way passes it on and resumes again later, so no script sees it.
 
 use std::ptr::fn_addr_eq;
+use std::sync::Arc;
 
 use crate::heap::Gc;
 use crate::object::{Intrinsic, NativeFn, Thread};
@@ -151,8 +152,22 @@ pub fn can_suspend(vm: &mut Vm, outermost: Gc<Thread>) -> bool {
     vm.is_yieldable()
 }
 
+/// While this exists, the coroutines that [`suspend`] has stopped are in a call that has not returned,
+/// and cannot be resumed. The host drops it to resume them, or to give them up.
+#[derive(Default)]
+pub struct Wait(Arc<()>);
+
 /// Yields to the host through all the coroutines that [`can_suspend`] has approved.
-pub fn suspend(vm: &mut Vm, continuation: Continuation) -> Throw {
+pub fn suspend(
+    vm: &mut Vm,
+    outermost: Gc<Thread>,
+    wait: &Wait,
+    continuation: Continuation,
+) -> Throw {
+    let resumer = |&thread: &Gc<Thread>| thread.resumer.get().filter(|_| thread != outermost);
+    for thread in std::iter::successors(Some(vm.current_thread()), resumer) {
+        thread.wait.set(Arc::downgrade(&wait.0));
+    }
     match vm.push(suspension_marker()) {
         Ok(()) => vm.yield_values(1, Some(continuation)),
         Err(kind) => kind,

@@ -91,8 +91,11 @@ impl Vm {
         let stack = thread.stack.get();
         match thread.status() {
             _ if thread == self.current => CoroutineStatus::Running,
+            ThreadStatus::Yielded if thread.is_waiting() => CoroutineStatus::Normal,
             ThreadStatus::Yielded => CoroutineStatus::Suspended,
             ThreadStatus::Failed(_) => CoroutineStatus::Dead,
+            // The host's own frame is on the main thread, and its values are no call to start.
+            ThreadStatus::Ready if thread == self.main => CoroutineStatus::Normal,
             ThreadStatus::Ready if stack.offset(stack.base) > 1 => CoroutineStatus::Normal,
             ThreadStatus::Ready if stack.top == stack.base => CoroutineStatus::Dead,
             ThreadStatus::Ready => CoroutineStatus::Suspended,
@@ -139,9 +142,9 @@ impl Vm {
         let kept = self.top() - arguments;
         let (resumer, source) = (self.current, self.stack.top.wrapping_sub(arguments));
         let status = self.coroutine_status(thread);
-        // The reference takes any thread whose frame is empty for a dead one.
-        let is_empty = |stack: Stack| stack.top == stack.base;
-        let seems_dead = status != CoroutineStatus::Suspended && is_empty(self.stack_of(thread));
+        // The reference takes a thread for a dead one if it is in a call whose frame is empty.
+        let is_empty = |stack: Stack| stack.top == stack.base && stack.offset(stack.base) > 1;
+        let seems_dead = thread.status() == ThreadStatus::Ready && is_empty(self.stack_of(thread));
         self.truncate(kept);
         match status {
             CoroutineStatus::Suspended => {}

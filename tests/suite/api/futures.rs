@@ -5,10 +5,11 @@ use std::thread;
 use std::time::Instant;
 
 use grua::{
-    AnyUserData, Error, ErrorKind, Function, Lua, Result, Thread, UserData, UserDataMethods,
+    AnyUserData, Error, ErrorKind, Function, Lua, Result, Thread, ThreadStatus, UserData,
+    UserDataMethods,
 };
 
-use super::{OnDrop, churn, define, exec, in_each_mode, kind, message, panic_of};
+use super::{OnDrop, churn, define, eval, exec, in_each_mode, kind, message, panic_of};
 
 /// Polls only when it is woken, so a lost wake-up is a hang.
 fn block_on<F: Future>(future: F) -> F::Output {
@@ -188,4 +189,50 @@ fn failures_reach_whoever_polls() {
     assert!(poll(&mut task).is_pending());
     lua.set_deadline(Some(Instant::now())).unwrap();
     assert_eq!(kind(block_on(task)), ErrorKind::Timeout);
+}
+
+#[test]
+fn only_its_task_can_resume_a_coroutine_that_waits() {
+    const REFUSAL: &str = "cannot resume non-suspended coroutine";
+    in_each_mode(|lua| {
+        define_later(lua);
+        let script = lua.load(
+            "outer = coroutine.running()
+             wrapped = coroutine.wrap(function()
+               middle, inner = coroutine.running(), coroutine.create(function() coroutine.yield(later(1) + later(2)) end)
+               return coroutine.resume(inner)
+             end)
+             return wrapped()",
+        );
+        let mut task = script.call_async::<(bool, u8)>(());
+        for _ in 0..2 {
+            assert!(poll(&mut task).is_pending());
+            for name in ["outer", "middle", "inner"] {
+                let attempt =
+                    format!("coroutine.status({name}), select(2, coroutine.resume({name}))");
+                let (status, refusal): (String, String) = eval(lua, &attempt);
+                assert_eq!((&*status, &*refusal), ("normal", REFUSAL), "{name}");
+                let thread: Thread = eval(lua, name);
+                assert_eq!(thread.status(), ThreadStatus::Running);
+                assert_eq!(message(thread.resume::<()>(())), REFUSAL);
+                assert_eq!(message(block_on(thread.into_async::<()>(()))), REFUSAL);
+            }
+            assert!(message(exec(lua, "wrapped()")).ends_with(REFUSAL));
+        }
+        assert_eq!(block_on(task).unwrap(), (true, 3));
+        assert_eq!(eval::<String>(lua, "coroutine.status(inner)"), "suspended");
+    });
+}
+
+#[test]
+fn a_dropped_task_leaves_its_coroutines_to_fail() {
+    let lua = Lua::new();
+    define_later(&lua);
+    let script = lua.load("job = coroutine.create(later) coroutine.resume(job, 1)");
+    let mut task = script.exec_async();
+    assert!(poll(&mut task).is_pending());
+    drop(task);
+    let job: Thread = eval(&lua, "job");
+    assert_eq!(job.status(), ThreadStatus::Resumable);
+    assert!(message(block_on(job.into_async::<()>(()))).ends_with("the async call was cancelled"));
 }

@@ -76,3 +76,27 @@ fn a_yield_cannot_cross_a_callback() {
         "attempt to yield across a C-call boundary"
     );
 }
+
+#[test]
+fn the_main_thread_cannot_be_resumed_whatever_the_host_keeps_on_it() {
+    let lua = Lua::new_sandboxed();
+    let wake: Function = eval(
+        &lua,
+        "local main = coroutine.running()
+         return function() return coroutine.status(main), select(2, coroutine.resume(main)) end",
+    );
+    let main: Thread = eval(&lua, "coroutine.running()");
+    let check = |wake: Function| {
+        let (status, refusal): (String, String) = lua.create_thread(wake)?.resume(())?;
+        assert_eq!(status, "normal");
+        assert_eq!(refusal, "cannot resume non-suspended coroutine");
+        Ok(())
+    };
+    check(wake.clone()).unwrap();
+    // A traversal keeps its key and its value in the host's frame.
+    let tasks = lua.create_sequence_from([&wake, &wake]).unwrap();
+    tasks.for_each(|_: i64, wake| check(wake)).unwrap();
+    let status = lua.create_function(move |_, ()| Ok(main.status() == ThreadStatus::Running));
+    let thread = lua.create_thread(status.unwrap()).unwrap();
+    assert!(thread.resume::<bool>(()).unwrap());
+}
