@@ -72,7 +72,7 @@ impl Drop for Guard<'_> {
         #[cold]
         fn close(guard: Guard) {
             guard.0.lock.closes_on_release.set(false);
-            guard.0.close();
+            guard.0.close(guard);
         }
         let lock = &self.0.lock;
         match lock.guards.get() {

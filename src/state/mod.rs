@@ -144,13 +144,22 @@ impl State {
         }
     }
 
-    /// The lock is held, and by nobody else up the call stack.
+    /// Takes the next step of closing. `guard` is the only one, so nothing is using the state.
     #[cold]
-    fn close(&self) {
-        // SAFETY: so no session is under way.
+    fn close(&self, guard: Guard) {
+        if self.access.get() == Access::Closed {
+            return self.drop_host_values();
+        }
+        // SAFETY: no session is under way.
         unsafe { (*self.vm.get()).close() };
         self.access.set(Access::Closed);
         self.limits.cancel_deadline();
+        // A finalizer may have taken a borrow that outlasts it.
+        guard.close_on_release();
+    }
+
+    /// The state is closed, and its lock is held only once.
+    fn drop_host_values(&self) {
         // SAFETY: a borrow holds the lock, and a closed state has no sessions.
         drop(unsafe { (*self.vm.get()).heap.take_hosts() });
         drop((

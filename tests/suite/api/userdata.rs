@@ -162,3 +162,36 @@ fn a_borrow_and_a_user_value_outlast_a_collection() {
         (9, vec![1, 2])
     );
 }
+
+#[test]
+fn a_borrow_that_a_finalizer_takes_at_close_keeps_its_value() {
+    use std::cell::RefCell;
+    use std::sync::Arc;
+
+    struct Log(
+        Vec<u64>,
+        #[expect(dead_code, reason = "it is counted")] Arc<()>,
+    );
+    impl UserData for Log {}
+    thread_local!(static KEPT: RefCell<Vec<UserDataRef<Log>>> = const { RefCell::new(Vec::new()) });
+
+    let (lua, alive) = (Lua::new_sandboxed(), Arc::new(()));
+    let log = || Log(vec![7; 4], alive.clone());
+    lua.set_app_data(log()).unwrap();
+    let keep = lua.create_function(|lua, log: UserDataRef<Log>| {
+        KEPT.set(vec![log, lua.app_data_ref()?]);
+        Ok(())
+    });
+    lua.load("local keep, log = ... guard = setmetatable({}, { __gc = function() keep(log) end })")
+        .call::<()>((keep.unwrap(), log()))
+        .unwrap();
+    let globals = lua.globals();
+    drop(lua);
+    assert_eq!(kind(globals.set("x", 1)), ErrorKind::Closed);
+    let kept = KEPT.take();
+    assert_eq!(kept.len(), 2);
+    for log in kept {
+        assert_eq!((log.0[3], Arc::strong_count(&alive)), (7, 3));
+    }
+    assert_eq!(Arc::strong_count(&alive), 1);
+}
