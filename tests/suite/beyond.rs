@@ -10,17 +10,19 @@ use crate::process::{grua, run};
 enum Limit {
     AddressSpace,
     Stack,
+    Descriptors,
 }
 
-/// Runs a script in each JIT mode, with so many megabytes of a resource.
-fn check(script: &str, limit: Limit, megabytes: u64) {
-    let resource = match limit {
-        Limit::AddressSpace => libc::RLIMIT_AS,
-        Limit::Stack => libc::RLIMIT_STACK,
+/// Runs a script in each JIT mode, with so many megabytes or descriptors.
+fn check(script: &str, limit: Limit, amount: u64) {
+    let (resource, most) = match limit {
+        Limit::AddressSpace => (libc::RLIMIT_AS, amount << 20),
+        Limit::Stack => (libc::RLIMIT_STACK, amount << 20),
+        Limit::Descriptors => (libc::RLIMIT_NOFILE, amount),
     };
     let limit = libc::rlimit {
-        rlim_cur: megabytes << 20,
-        rlim_max: megabytes << 20,
+        rlim_cur: most,
+        rlim_max: most,
     };
     let modes = if cfg!(feature = "jit") {
         &["off", "on", "eager"][..]
@@ -70,4 +72,23 @@ fn limits_on_nesting_hold_on_a_small_stack() {
 #[test]
 fn scripts_may_be_in_utf16() {
     check("beyond/scripts_in_utf16.lua", Limit::Stack, 2);
+}
+
+#[test]
+fn unreachable_files_give_up_their_descriptors() {
+    check(
+        "beyond/running_out_of_descriptors.lua",
+        Limit::Descriptors,
+        24,
+    );
+}
+
+#[test]
+fn unclosed_files_are_collected_in_good_time() {
+    check(
+        "beyond/unclosed_files_stay_few.lua",
+        Limit::Descriptors,
+        1024,
+    );
+    check("lua/io/unclosed_files.lua", Limit::Descriptors, 256);
 }

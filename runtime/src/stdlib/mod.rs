@@ -5,6 +5,7 @@ pub mod bit32;
 mod buffer;
 pub mod coroutine;
 pub mod debug;
+mod descriptors;
 mod encoding;
 pub mod io;
 pub mod math;

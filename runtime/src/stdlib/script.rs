@@ -1,6 +1,7 @@
 //! Loading chunks on behalf of scripts and hosts: from files, and under the state's policy.
 
 use super::buffer::{Buffer, with_buffer};
+use super::descriptors::with_descriptor;
 use super::encoding::{DecodeError, from_utf16, skip_preamble};
 use super::io::read_up_to;
 use super::system::{Errno, File, Standard};
@@ -19,7 +20,7 @@ pub struct LoadPolicy {
 pub enum LoadFailure {
     /// The file could not be opened or read.
     File,
-    /// `Syntax` or `Memory`.
+    /// `Syntax`, `Memory`, or what has ended a finalizer that ran meanwhile.
     Chunk(Throw),
 }
 
@@ -96,7 +97,8 @@ fn read_script(vm: &mut Vm, contents: &mut Buffer, path: Option<&[u8]>) -> Resul
         )
     };
     let file = match path {
-        Some(path) => File::open(path, b"rb").map_err(|errno| fail(vm, b"open", errno))?,
+        Some(path) => with_descriptor(vm, || File::open(path, b"rb"))?
+            .map_err(|errno| fail(vm, b"open", errno))?,
         None => File::standard(Standard::Input),
     };
     file.clear_error();

@@ -7,6 +7,7 @@ mod errors;
 mod futures;
 mod handles;
 mod limits;
+mod locale;
 mod numbers;
 mod resources;
 mod sandbox;

@@ -9,6 +9,7 @@ pub(super) use read::{read_line, read_up_to};
 pub(crate) use registry::Key;
 pub use stream::{CallCloseFn, CloseFn, ForeignStreams};
 
+use super::descriptors::{FILE_WEIGHT, with_descriptor};
 use super::outcome::{give_failure, give_outcome};
 use super::registry_table;
 use super::system::{Errno, File, Standard};
@@ -104,10 +105,13 @@ impl DefaultFile {
 fn push_handle(
     vm: &mut Vm,
     origin: Origin,
-    open: impl FnOnce() -> Result<File, Errno>,
+    open: impl Fn() -> Result<File, Errno>,
 ) -> Result<Result<(), Errno>, Throw> {
     let stream = Stream::push_new(vm)?;
-    Ok(open().map(|file| stream.attach(file, origin)))
+    Ok(with_descriptor(vm, open)?.map(|file| {
+        stream.attach(file, origin);
+        vm.heap.add_pressure(FILE_WEIGHT);
+    }))
 }
 
 /// Replaces the path that is the first argument with a handle, or raises an error.

@@ -2,6 +2,7 @@
 
 mod calendar;
 
+use super::descriptors::{free_a_descriptor, with_descriptor};
 use super::outcome::{give_outcome, give_termination};
 use super::system::{self, LOCALE_CATEGORIES};
 use crate::object::Intrinsic;
@@ -35,6 +36,8 @@ fn difftime(vm: &mut Vm) -> Result<usize, Throw> {
 }
 
 fn execute(vm: &mut Vm) -> Result<usize, Throw> {
+    // The shell inherits every descriptor, and needs one more to start.
+    free_a_descriptor(vm)?;
     match vm.opt_str(1)? {
         Some(command) => give_termination(vm, system::run_in_shell(command.bytes())),
         None => vm.give(system::has_shell()),
@@ -81,8 +84,8 @@ fn setlocale(vm: &mut Vm) -> Result<usize, Throw> {
 }
 
 fn tmpname(vm: &mut Vm) -> Result<usize, Throw> {
-    let name =
-        system::temporary_name().ok_or_else(|| vm.error("unable to generate a unique filename"))?;
+    let name = with_descriptor(vm, system::temporary_name)?
+        .map_err(|_| vm.error("unable to generate a unique filename"))?;
     vm.give_bytes(&name)
 }
 

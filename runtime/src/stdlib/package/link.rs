@@ -2,6 +2,7 @@
 
 use super::path::push_replaced;
 use crate::bytecode::until_nul;
+use crate::stdlib::descriptors::free_a_descriptor;
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 
@@ -63,6 +64,7 @@ pub fn link_module(
 pub fn loadlib(vm: &mut Vm) -> Result<usize, Throw> {
     let (path, symbol) = (vm.check_str(1)?.bytes(), vm.check_str(2)?.bytes());
     let symbol = Some(until_nul(symbol)).filter(|symbol| !symbol.starts_with(b"*"));
+    free_a_descriptor(vm)?;
     let error = match link(vm, until_nul(path), symbol)? {
         Ok(function) => return vm.give(function),
         Err(error) => error,

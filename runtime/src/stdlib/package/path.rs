@@ -4,6 +4,7 @@ use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::{Str, Table};
 use crate::stdlib::buffer::push_built;
+use crate::stdlib::descriptors::with_descriptor;
 use crate::stdlib::system::{self, DIRECTORY_SEPARATOR, File};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
@@ -52,7 +53,8 @@ fn try_templates(vm: &mut Vm, name: &[u8], path: &[u8]) -> Result<Search, Throw>
             .filter(|template| !template.is_empty())
         {
             let candidate = push_replaced(vm, template, b"?", name)?;
-            if File::open(candidate.bytes(), b"r").map(File::close).is_ok() {
+            let probe = || File::open(candidate.bytes(), b"r").map(File::close);
+            if with_descriptor(vm, probe)?.is_ok() {
                 found = Some(candidate);
                 break;
             }

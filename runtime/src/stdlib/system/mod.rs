@@ -4,14 +4,16 @@
 //! standard output with scripts. So these libraries stand on libc rather than on `std`.
 
 mod file;
+mod locale;
 mod platform;
 mod time;
 
 pub use file::{Buffering, File, Standard, Whence};
+pub use locale::{LOCALE_CATEGORIES, collate, has_collation, set_locale};
+pub(super) use platform::NULL_DEVICE;
 pub use platform::{DEFAULT_C_PATH, DEFAULT_LUA_PATH, DIRECTORY_SEPARATOR};
 pub use time::{CalendarTime, Zone, is_conversion, now, processor_seconds};
 
-use std::cmp::Ordering;
 use std::ffi::{CStr, CString, c_int};
 use std::ptr;
 
@@ -28,6 +30,7 @@ impl Errno {
 
     /// The system's description, in the current locale.
     pub fn message(self) -> Vec<u8> {
+        let _locale = locale::keep_locale();
         // SAFETY: `strerror` returns a C string, which is copied at once.
         unsafe { CStr::from_ptr(libc::strerror(self.0)) }
             .to_bytes()
@@ -97,7 +100,7 @@ pub fn rename(from: &[u8], to: &[u8]) -> Result<(), Errno> {
 }
 
 /// The name of a file that no other caller gets.
-pub fn temporary_name() -> Option<Vec<u8>> {
+pub fn temporary_name() -> Result<Vec<u8>, Errno> {
     platform::temporary_name()
 }
 
@@ -116,47 +119,6 @@ pub fn run_in_shell(command: &[u8]) -> Result<Termination, Errno> {
 pub fn exit(code: c_int) -> ! {
     // SAFETY: `exit` has no precondition.
     unsafe { libc::exit(code) }
-}
-
-/// The parts of a locale, by the names that `os.setlocale` knows.
-pub const LOCALE_CATEGORIES: [(&str, c_int); 6] = [
-    ("all", libc::LC_ALL),
-    ("collate", libc::LC_COLLATE),
-    ("ctype", libc::LC_CTYPE),
-    ("monetary", libc::LC_MONETARY),
-    ("numeric", libc::LC_NUMERIC),
-    ("time", libc::LC_TIME),
-];
-
-/// Changes a part of the process's locale if `name` is given, and returns the name it then has.
-pub fn set_locale(category: c_int, name: Option<&[u8]>) -> Option<Vec<u8>> {
-    let name = name.map(c_string).transpose().ok()?;
-    let name = name.as_deref().map_or(ptr::null(), CStr::as_ptr);
-    // SAFETY: `setlocale` takes and returns a C string or null.
-    unsafe { copy_of(libc::setlocale(category, name)) }
-}
-
-/// Whether the locale orders strings otherwise than by their bytes.
-pub fn has_collation() -> bool {
-    set_locale(libc::LC_COLLATE, None).is_some_and(|name| !matches!(&*name, b"C" | b"POSIX"))
-}
-
-/// The locale's order of two runs of C strings, each of which ends in its zero.
-pub fn collate(a: &[u8], b: &[u8]) -> Ordering {
-    let [mut left, mut right] = [a, b].map(|text| {
-        text.split_inclusive(|&byte| byte == 0)
-            .flat_map(CStr::from_bytes_with_nul)
-    });
-    loop {
-        let order = match (left.next(), right.next()) {
-            // SAFETY: both are C strings.
-            (Some(a), Some(b)) => unsafe { libc::strcoll(a.as_ptr(), b.as_ptr()) }.cmp(&0),
-            (a, b) => return a.is_some().cmp(&b.is_some()),
-        };
-        if order.is_ne() {
-            return order;
-        }
-    }
 }
 
 /// The folder that `!` stands for in a search path, on the systems where it does.

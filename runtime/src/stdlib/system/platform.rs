@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 
 use libc::{FILE, tm};
 
-use super::{Standard, Termination, Zone};
+use super::{Errno, Standard, Termination, Zone};
 
 // Standard C that the `libc` crate lacks on some system, or declares with types that vary.
 unsafe extern "C" {
@@ -34,6 +34,7 @@ mod os {
 
     pub const CLOCKS_PER_SECOND: f64 = 1e6;
     pub const DIRECTORY_SEPARATOR: &str = "/";
+    pub const NULL_DEVICE: &[u8] = b"/dev/null";
 
     /// Where LuaRocks and Debian put modules.
     pub const DEFAULT_LUA_PATH: &str = "/usr/local/share/lua/5.3/?.lua;/usr/local/share/lua/5.3/?/init.lua;\
@@ -113,15 +114,16 @@ mod os {
     }
 
     /// Creates the file too, so that no other process can take the name.
-    pub fn temporary_name() -> Option<Vec<u8>> {
+    pub fn temporary_name() -> Result<Vec<u8>, Errno> {
         let mut name = b"/tmp/lua_XXXXXX\0".to_vec();
         // SAFETY: the template is a writable C string, and the descriptor is ours to close.
         unsafe {
             let descriptor = libc::mkstemp(name.as_mut_ptr().cast());
-            (descriptor != -1).then(|| libc::close(descriptor))?;
+            Errno::unless(descriptor != -1)?;
+            libc::close(descriptor);
         }
         name.pop();
-        Some(name)
+        Ok(name)
     }
 }
 
@@ -131,6 +133,7 @@ mod os {
 
     pub const CLOCKS_PER_SECOND: f64 = 1e3;
     pub const DIRECTORY_SEPARATOR: &str = "\\";
+    pub const NULL_DEVICE: &[u8] = b"NUL";
 
     /// `!` stands for the folder of the executable.
     pub const DEFAULT_LUA_PATH: &str = r"!\lua\?.lua;!\lua\?\init.lua;!\?.lua;!\?\init.lua;!\..\share\lua\5.3\?.lua;!\..\share\lua\5.3\?\init.lua;.\?.lua;.\?\init.lua";
@@ -168,8 +171,9 @@ mod os {
         unsafe { convert(out, &seconds) == 0 }
     }
 
-    pub fn temporary_name() -> Option<Vec<u8>> {
+    pub fn temporary_name() -> Result<Vec<u8>, Errno> {
         // SAFETY: given null, `tmpnam` returns a C string of its own, or null.
         unsafe { crate::stdlib::system::copy_of(tmpnam(std::ptr::null_mut())) }
+            .ok_or_else(Errno::last)
     }
 }

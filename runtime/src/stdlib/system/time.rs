@@ -3,6 +3,7 @@
 use std::ffi::c_int;
 use std::{mem, ptr};
 
+use super::locale::keep_locale;
 use super::platform;
 
 /// Seconds since the epoch.
@@ -89,6 +90,7 @@ impl CalendarTime {
         assert!(is_conversion(letters));
         let mut format = [b'%', 0, 0, 0];
         format[1..=letters.len()].copy_from_slice(letters);
+        let _locale = keep_locale();
         // SAFETY: the format is a C string, and the room has that size.
         let length = unsafe {
             platform::strftime(
