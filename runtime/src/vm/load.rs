@@ -33,7 +33,7 @@ impl Vm {
         let loaded = if is_binary {
             bytecode::undump(chunk, name)
         } else {
-            crate::compile::compile(chunk, name, self.depth.max(1) + 1)
+            crate::compile::compile(chunk, name, self.depth)
         };
         match loaded {
             Ok(source) => self.instantiate(Arc::new(source)),
