@@ -39,6 +39,16 @@ fn arguments_and_file_names_are_bytes() {
 }
 
 #[test]
+fn a_message_and_a_prompt_end_at_a_nul() {
+    let message = with(&["-e", "error('a\\0b', 0)"], "").err();
+    assert!(message.starts_with("lua: a\nstack traceback:"), "{message}");
+    let object = "error(setmetatable({}, { __tostring = function() return 'a\\0b' end }))";
+    assert_eq!(with(&["-e", object], "").err(), "lua: a\n");
+    let session = with(&["-e", "_PROMPT = 'a\\0b'", "-i"], "");
+    assert!(session.stdout.ends_with(b"\na\n"), "{:?}", session.stdout);
+}
+
+#[test]
 fn options_act_in_order_and_then_the_script_runs() {
     let folder = Folder::new();
     folder.write("m.lua", "print('m', x) return 7");

@@ -28,7 +28,7 @@ impl Prototype {
         let local = declared
             .filter(|local| pc < local.end_pc as usize)
             .nth(register)?;
-        Some(&local.name)
+        Some(until_nul(&local.name))
     }
 
     /// Names the value that register `reg` holds when the instruction at `pc` runs.
@@ -160,8 +160,9 @@ impl Prototype {
         }
     }
 
-    fn upvalue_name(&self, index: u32) -> Option<&[u8]> {
-        self.upvalues.get(index as usize)?.name.as_deref()
+    pub(crate) fn upvalue_name(&self, index: u32) -> Option<&[u8]> {
+        let name = self.upvalues.get(index as usize)?.name.as_deref();
+        name.map(until_nul)
     }
 }
 

@@ -26,14 +26,8 @@ impl Place {
     fn describe(self, operand: usize) -> Option<(&'static str, Vec<u8>)> {
         let (source, instruction) = (&self.proto.source, self.instruction);
         let upvalue = |index: u32| {
-            (
-                "upvalue",
-                source.upvalues[index as usize]
-                    .name
-                    .as_deref()
-                    .unwrap_or(b"?")
-                    .to_vec(),
-            )
+            let name = source.upvalue_name(index).unwrap_or(b"?");
+            ("upvalue", name.to_vec())
         };
         let register = match instruction.op() {
             OpCode::GetTabUp => return Some(upvalue(instruction.b())),

@@ -3,7 +3,7 @@
 use super::{Throw, Vm};
 use crate::heap::Gc;
 use crate::number::Number;
-use crate::object::{Event, Str, Table};
+use crate::object::{Str, Table};
 use crate::value::{Tag, Value};
 
 impl Vm {
@@ -70,8 +70,8 @@ impl Vm {
         let Some(value) = argument else {
             return b"no value";
         };
-        match self.metamethod(value, Event::Name).as_str() {
-            Some(name) => name.bytes(),
+        match self.given_name(value) {
+            Some(name) => name,
             None if value.tag() == Tag::Pointer => b"light userdata",
             None => value.tag().name().as_bytes(),
         }

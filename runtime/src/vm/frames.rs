@@ -200,18 +200,9 @@ impl Vm {
                 Some((b"", native.upvalues().get(index)?.get()))
             }
             View::Closure(closure) => {
-                let name = closure
-                    .proto
-                    .get()
-                    .source
-                    .upvalues
-                    .get(index)?
-                    .name
-                    .as_deref();
-                Some((
-                    name.unwrap_or(b"(*no name)"),
-                    closure.upvalue(index)?.value(),
-                ))
+                let value = closure.upvalue(index)?.value();
+                let name = closure.proto.get().source.upvalue_name(index as u32);
+                Some((name.unwrap_or(b"(*no name)"), value))
             }
             _ => None,
         }

@@ -543,13 +543,13 @@ impl Vm {
                     .new_string(if truth { b"true" } else { b"false" })?)
             }
             _ => {
-                let name = self.metamethod(value, Event::Name).as_str();
+                let name = self.given_name(value);
                 let address = if address_of(value) == 0 {
                     ": (nil)".into()
                 } else {
                     format!(": {:#x}", address_of(value))
                 };
-                let name = name.map_or(value.tag().name().as_bytes(), |name| name.bytes());
+                let name = name.unwrap_or(value.tag().name().as_bytes());
                 Ok(self.join_bytes(&[name, address.as_bytes()])?)
             }
         }

@@ -1,6 +1,7 @@
 //! Answering signals: collecting, finalizing, and calling the host's interrupt handler.
 
 use super::{Activity, Throw, Vm, link};
+use crate::bytecode::until_nul;
 use crate::heap::{Gc, Header, Roots};
 use crate::object::Event;
 use crate::object::table::flag;
@@ -184,7 +185,7 @@ impl Vm {
             .map_or(&b"no message"[..], |message| message.bytes());
         Err(self.throw_parts(
             Throw::Finalizer,
-            &[b"error in __gc metamethod (", message, b")"],
+            &[b"error in __gc metamethod (", until_nul(message), b")"],
         ))
     }
 

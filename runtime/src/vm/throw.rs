@@ -1,6 +1,7 @@
 //! Raising errors.
 
 use super::Vm;
+use crate::bytecode::{chunk_id, until_nul};
 use crate::heap::OutOfMemory;
 use crate::object::{Event, SetError};
 use crate::value::{Tag, Value};
@@ -113,7 +114,7 @@ impl Vm {
                 .source
                 .source
                 .as_deref()
-                .map_or_else(|| b"?".to_vec(), crate::bytecode::chunk_id);
+                .map_or_else(|| b"?".to_vec(), chunk_id);
             text.extend(format!(":{}: ", self.current_line(frame).map_or(-1, i64::from)).bytes());
         }
         self.throw_parts(Throw::Error, &[&[&*text], parts].concat())
@@ -132,9 +133,15 @@ impl Vm {
 
     /// The type's name, or the `__name` of a table's or a userdata's metatable.
     pub fn type_name<'a>(&self, value: Value) -> &'a [u8] {
-        let name = self.metamethod(value, Event::Name).as_str();
-        let name = name.filter(|_| matches!(value.tag(), Tag::Table | Tag::Userdata));
-        name.map_or(value.tag().name().as_bytes(), |name| name.bytes())
+        self.given_name(value)
+            .filter(|_| matches!(value.tag(), Tag::Table | Tag::Userdata))
+            .unwrap_or(value.tag().name().as_bytes())
+    }
+
+    /// The `__name` of a value's metatable, as messages show it.
+    pub(super) fn given_name<'a>(&self, value: Value) -> Option<&'a [u8]> {
+        let name = self.metamethod(value, Event::Name).as_str()?;
+        Some(until_nul(name.bytes()))
     }
 
     #[cold]

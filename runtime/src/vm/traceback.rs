@@ -1,6 +1,7 @@
 //! The text of a stack traceback.
 
 use super::{Frame, LOADED_KEY, Vm, short_source};
+use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::{Table, Thread};
 use crate::value::Value;
@@ -79,7 +80,7 @@ impl Vm {
     /// The name of a function as a loaded module, or as a field of one.
     pub fn global_name(&mut self, function: Value) -> Option<Vec<u8>> {
         let loaded = self.raw_field(self.registry, LOADED_KEY).ok()?.as_table()?;
-        entries(loaded).find_map(|(module_name, module)| {
+        let name = entries(loaded).find_map(|(module_name, module)| {
             if module == function {
                 return Some(module_name.to_vec());
             }
@@ -89,6 +90,7 @@ impl Vm {
             } else {
                 [module_name, b".", name].concat()
             })
-        })
+        })?;
+        Some(until_nul(&name).to_vec())
     }
 }

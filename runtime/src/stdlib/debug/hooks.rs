@@ -1,6 +1,7 @@
 //! Hooks that are Lua functions. The registry keeps them, in a table that is weak in its threads.
 
 use super::thread_argument;
+use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::Table;
 use crate::stdlib::registry_table;
@@ -53,7 +54,7 @@ pub fn sethook(vm: &mut Vm) -> Result<usize, Throw> {
 
 /// Reads a function, a mask and a count. A hook that asks for no event is none.
 fn describe_hook(vm: &mut Vm, first: usize) -> Result<Option<Hook>, Throw> {
-    let mask = vm.check_str(first + 1)?.bytes();
+    let mask = until_nul(vm.check_str(first + 1)?.bytes());
     vm.check_function(first)?;
     let count = vm.opt_int(first + 2, 0)?.clamp(0, i32::MAX.into()) as u32;
     let [on_call, on_return, on_line] = [b'c', b'r', b'l'].map(|letter| mask.contains(&letter));

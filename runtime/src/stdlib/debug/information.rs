@@ -75,7 +75,7 @@ impl Subject<'_> {
     fn describe_source(&self, vm: &mut Vm) -> Result<(), Throw> {
         let (name, what): (&[u8], &[u8]) = match self.source {
             Some(source) => (
-                source.source.as_deref().unwrap_or(b"=?"),
+                source.source.as_deref().map_or(b"=?", until_nul),
                 if source.line_defined == 0 {
                     b"main"
                 } else {

@@ -9,6 +9,7 @@ pub use hooks::{LUA_HOOK, call_lua_hook};
 use super::io::read_line;
 use super::script::load_chunk;
 use super::system::{File, Standard};
+use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::{Intrinsic, Thread};
 use crate::value::Value;
@@ -86,11 +87,7 @@ fn traceback(vm: &mut Vm) -> Result<usize, Throw> {
     let level = vm.opt_int(first + 1, (thread == vm.current_thread()).into())?;
     let traceback = vm.traceback(thread, to_level(level));
     let text = match message {
-        Some(message) => vm.join_bytes(&[
-            crate::bytecode::until_nul(message.bytes()),
-            b"\n",
-            &traceback,
-        ])?,
+        Some(message) => vm.join_bytes(&[until_nul(message.bytes()), b"\n", &traceback])?,
         None => vm.heap.new_string(&traceback)?,
     };
     vm.give(text)
@@ -112,7 +109,7 @@ fn prompt(vm: &mut Vm) -> Result<usize, Throw> {
             return Ok(0);
         };
         let outcome = vm.protect(0, None, |vm| {
-            let command = load_chunk(vm, line.bytes(), b"=(debug command)", b"bt")?;
+            let command = load_chunk(vm, until_nul(line.bytes()), b"=(debug command)", b"bt")?;
             vm.call_with(Value::from(command), &[])
         });
         match outcome {
@@ -122,7 +119,7 @@ fn prompt(vm: &mut Vm) -> Result<usize, Throw> {
                 let error = vm.pop();
                 report(
                     vm.coerce_to_string(error)?
-                        .map_or(b"(null)", |message| message.bytes()),
+                        .map_or(b"(null)", |message| until_nul(message.bytes())),
                 );
                 report(b"\n");
             }

@@ -94,5 +94,6 @@ fn find_loader(vm: &mut Vm, key: Value, name: &[u8]) -> Result<(Value, Value), T
         }
         Ok(())
     })?;
-    found.ok_or_else(|| vm.error_of(&[b"module '", name, b"' not found:", complaints.bytes()]))
+    let complaints = until_nul(complaints.bytes());
+    found.ok_or_else(|| vm.error_of(&[b"module '", name, b"' not found:", complaints]))
 }

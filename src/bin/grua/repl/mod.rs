@@ -6,6 +6,7 @@ mod input;
 use std::ffi::OsStr;
 
 use grua::{Error, Function, MultiValue, Value};
+use grua_runtime::bytecode::until_nul;
 
 use crate::hints::Origin;
 use crate::run::{Session, Stop};
@@ -62,7 +63,7 @@ fn compile(session: &Session, text: &[u8]) -> grua::Result<Function> {
 
 fn prompt(session: &Session, variable: &str, default: &str) -> Vec<u8> {
     match session.lua.globals().get(variable) {
-        Ok(Value::String(prompt)) => prompt.as_bytes().into(),
+        Ok(Value::String(prompt)) => until_nul(prompt.as_bytes()).into(),
         Ok(number @ (Value::Integer(_) | Value::Number(_))) => {
             number.to_string().unwrap_or_default().into()
         }

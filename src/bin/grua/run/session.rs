@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::ffi::OsStr;
 
 use grua::{Chunk, Error, ErrorKind, FromLuaMulti, Function, IntoLuaMulti, Lua, Value};
+use grua_runtime::bytecode::until_nul;
 
 use super::control_c;
 use crate::hints::{Origin, hint};
@@ -72,7 +73,7 @@ impl<'a> Session<'a> {
                 output::complain(command, time_out_message(self.options).as_bytes(), None);
                 return Stop::TimedOut;
             }
-            let mut message = error.message_bytes().to_vec();
+            let mut message = until_nul(error.message_bytes()).to_vec();
             // A coroutine passes a memory error on as an ordinary one.
             let length = message.iter().take_while(|&&byte| byte != b'\n').count();
             if let Some(limit) = self.options.max_memory
@@ -95,7 +96,7 @@ pub fn time_out_message(options: &Options) -> String {
 /// The message handler. An object that can describe itself gets no traceback.
 fn describe_error(lua: &Lua, error: Value) -> grua::Result<grua::String> {
     let message = match &error {
-        Value::String(message) => message.as_bytes().to_vec(),
+        Value::String(message) => until_nul(message.as_bytes()).to_vec(),
         Value::Integer(_) | Value::Number(_) => error.to_string()?.into(),
         _ => {
             if let Value::Function(describe) = lua.metafield(&error, "__tostring")?
