@@ -238,6 +238,14 @@ unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
         }
         let base = write_slots(recipe, read);
         let slot_at = |slot: u32| base.sub(1).add(slot as usize);
+        // These variables live in their upvalues, and what the slots last held may be garbage.
+        for &(slot, _) in &recipe.upvalues {
+            slot_at(slot).cast::<u64>().write(0);
+            slot_at(slot)
+                .byte_offset(SLOT_TAG as isize)
+                .cast::<Tag>()
+                .write(Tag::Nil);
+        }
         vm.set_frame(
             slot_at(recipe.frame),
             recipe.pc as *const _,

@@ -233,7 +233,7 @@ impl Builder {
     /// check names it, and so cannot move to where the length is another.
     pub fn is_within(&mut self, index: Val, length: Val) -> Val {
         let folded = self.pure(Op::Below, &[index, length]);
-        if self.resolve(length) == length || self.known_truth(folded).is_some() {
+        if self.resolve(length) == length || self.graph[folded].op.is_constant() {
             return folded;
         }
         self.append(Op::Below, Type::Condition, &[self.resolve(index), length])

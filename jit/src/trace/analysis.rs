@@ -50,7 +50,7 @@ impl Analysis {
             .iter()
             .for_each(|range| is_target[range.last + 1] = true);
         Analysis {
-            live: find_live(source, &captures),
+            live: find_live(source, &captures, &loops),
             captures,
             assigned_upvalues: source
                 .code
@@ -65,7 +65,7 @@ impl Analysis {
     }
 }
 
-fn find_live(source: &Prototype, captures: &Captures) -> Vec<RegisterSet> {
+fn find_live(source: &Prototype, captures: &Captures, loops: &[LoopRange]) -> Vec<RegisterSet> {
     let count = source.code.len();
     let mut changes = vec![0i32; count + 1];
     for local in source
@@ -83,7 +83,33 @@ fn find_live(source: &Prototype, captures: &Captures) -> Vec<RegisterSet> {
             (RegisterSet::below(named as u32) | source.reads(pc) | captures.open_before(pc)) & frame
         })
         .collect();
-    let mut has_grown = true;
+    propagate(source, &mut live);
+    if source.lines.is_empty() {
+        add_stripped_variables(source, loops, &mut live);
+        propagate(source, &mut live);
+    }
+    live
+}
+
+/// Stripped code does not list its variables. Where the collector may run, they are the registers
+/// below the function that is called, or below the first temporary of a loop.
+fn add_stripped_variables(source: &Prototype, loops: &[LoopRange], live: &mut [RegisterSet]) {
+    let frame = RegisterSet::below(source.max_stack.into());
+    for range in loops {
+        if let Some(temporary) = (range.writes & frame & !live[range.first]).iter().next() {
+            live[range.first] = live[range.first] | RegisterSet::below(temporary);
+        }
+    }
+    for (live, instruction) in live.iter_mut().zip(&source.code) {
+        if matches!(instruction.op(), OpCode::Call | OpCode::TForCall) {
+            *live = *live | RegisterSet::below(instruction.a());
+        }
+    }
+}
+
+/// Makes each register live from wherever it may have been assigned.
+fn propagate(source: &Prototype, live: &mut [RegisterSet]) {
+    let (count, mut has_grown) = (source.code.len(), true);
     while std::mem::take(&mut has_grown) {
         for (pc, instruction) in source.code.iter().enumerate().rev() {
             for next in source.successors(pc).filter(|&next| next < count) {
@@ -98,7 +124,6 @@ fn find_live(source: &Prototype, captures: &Captures) -> Vec<RegisterSet> {
             }
         }
     }
-    live
 }
 
 fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {

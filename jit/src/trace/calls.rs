@@ -527,6 +527,7 @@ impl Tracer<'_> {
             call.wanted,
         );
         self.frame_mut().proof = proof;
+        self.clear_unassigned(parameters as u32, 0);
         let (lane, frequency) = (std::mem::take(&mut self.state.lane), self.state.frequency);
         let (Ok(()) | Err(Ended)) = self.trace_from_here();
         self.trace_until(usize::MAX);

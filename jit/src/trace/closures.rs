@@ -201,16 +201,12 @@ impl Tracer<'_> {
         let proto = self.body().children[instruction.bx() as usize];
         let (descriptions, key) = (&proto.get().source.upvalues, self.proto_constant(proto));
         let size = CLOSURE_UPVALUES + 8 * descriptions.len() as i32;
-        let is_fresh = descriptions.iter().any(|description| {
-            description.in_stack
-                && self.slot(base + usize::from(description.index)).capture == Capture::None
-        });
         let closure = if descriptions.iter().all(|description| !description.in_stack) {
             let outer = self.read(base - 1).bits;
             let closure = self.checked_routine(Routine::SharedClosure, &[outer, key])?;
             self.ir.assume_loaded(KEY, closure, key);
             closure
-        } else if !is_fresh && self.is_identity_at_stake(proto) || size as usize > MAX_CELL {
+        } else if self.is_identity_at_stake(proto) || size as usize > MAX_CELL {
             for register in proto.source.captured_registers().iter() {
                 self.make_open(base + register as usize, self.open_class_of(register));
             }

@@ -71,7 +71,8 @@ impl Tracer<'_> {
             self.guard(is_unwatched, Reason::Shape)?;
         }
         let has_key = self.has_key_at(table, name, slot);
-        Ok((table, self.guard(has_key, Reason::Shape)?))
+        let (guard, shape) = (self.guard(has_key, Reason::Shape)?, self.load(table, SHAPE));
+        Ok((table, self.proof_by_shape(shape, guard)))
     }
 
     /// Loads a field, or stores one, at a site that has seen too many shapes: inline if the

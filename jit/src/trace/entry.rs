@@ -85,6 +85,7 @@ impl Tracer<'_> {
                 &[self.state.base, arguments, parameters],
             );
         }
+        self.clear_unassigned(source.num_params.into(), 0);
         self.guard_entry(seen, RegisterSet::below(source.num_params.into()))?;
         let receiver = registers.first().map(StackSlot::get).filter(|&value| {
             source.num_params > 0

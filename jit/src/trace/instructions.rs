@@ -18,6 +18,12 @@ use grua_runtime::interpreter::seen;
 impl Tracer<'_> {
     /// Traces the current instruction, and gives the one that follows on this path.
     pub(super) fn trace_instruction(&mut self) -> Traced<usize> {
+        let next = self.trace_by_opcode()?;
+        self.clear_above_results();
+        Ok(next)
+    }
+
+    fn trace_by_opcode(&mut self) -> Traced<usize> {
         let (instruction, pc) = (self.instruction(), self.frame().pc);
         let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
         let value = match instruction.op() {

@@ -87,7 +87,8 @@ impl Tracer<'_> {
         let events = self
             .ir
             .with_word(Op::And, events, ANY | i64::from(Event::Index.bit()));
-        let proof = self.guard_equal(events, expected, Reason::Metatable)?;
+        let guard = self.guard_equal(events, expected, Reason::Metatable)?;
+        let proofs = [guard, self.proof_by_shape(shape, guard)];
         let (slots, slot) = (
             self.slots_of(table),
             self.load(shape, Access::new(Class::ShapeKeys, 4, SHAPE_INDEX_SLOT)),
@@ -98,7 +99,7 @@ impl Tracer<'_> {
                 .ir
                 .with_word(Op::Mul, slot, i64::from(SLOT_SIZE) / i64::from(width));
             self.ir
-                .load(Access::new(class, width, offset), slots, index, [proof])
+                .load(Access::new(class, width, offset), slots, index, proofs)
         });
         Ok(Value { tag, bits })
     }

@@ -33,9 +33,11 @@ impl Tracer<'_> {
 
     /// The tag that goes with a value's payload on every path, if there is one.
     fn own_tag(&self, value: Value) -> Option<Val> {
-        match self.ir.graph[value.bits].op {
+        match self.ir.graph[self.ir.resolve(value.bits)].op {
+            // A comparison with `nil` or `false` shows a payload of zero, whatever the tag is.
+            Op::Word(_) => None,
             // These have one type.
-            Op::Word(_) | Op::Allocate(..) | Op::Routine(_) | Op::ColdRoutine(_) => Some(value.tag),
+            Op::Allocate(..) | Op::Routine(_) | Op::ColdRoutine(_) => Some(value.tag),
             _ => self.own_tags.get(&value.bits).copied(),
         }
     }
@@ -44,9 +46,8 @@ impl Tracer<'_> {
     pub(super) fn object_of(&mut self, value: Value, tag: Tag) -> Object {
         let is_known = |&own: &Val| self.ir.known_word(own) == Some(tag as i64);
         let proof = match self.own_tag(value).filter(is_known) {
-            _ if (tag as u8) < Tag::Str as u8 => None,
+            _ if (tag as u8) < Tag::Str as u8 || self.known_value(value).is_some() => None,
             Some(own) => self.ir.proof_of(own),
-            None if self.ir.known_word(value.bits).is_some() => self.ir.proof_of(value.bits),
             None => Some(self.ir.pin()),
         };
         Object {
@@ -80,6 +81,15 @@ impl Tracer<'_> {
         Object {
             address: self.select(condition, address, stand_in),
             proof,
+        }
+    }
+
+    /// The proof for a load from a table, given a guard on what was read from its shape. If the
+    /// shape is a constant here, that guard may have been made for another table.
+    pub(super) fn proof_by_shape(&mut self, shape: Val, guard: Val) -> Val {
+        match self.ir.known_word(shape) {
+            Some(_) => self.ir.proof(shape),
+            None => guard,
         }
     }
 

@@ -3,7 +3,7 @@
 //! Slots count from that of the function which the trace was entered in. A *dirty* slot has a value
 //! that the stack does not have yet. A clean one is read from the stack when it is needed.
 
-use grua_runtime::bytecode::RegisterSet;
+use grua_runtime::bytecode::{OpCode, RegisterSet};
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG, UPVALUE_CLOSED};
 
 use super::Tracer;
@@ -178,6 +178,30 @@ impl Tracer<'_> {
                 *slot = Slot::default();
             }
         }
+    }
+
+    /// Sets the registers from `first` on to `nil`, as far as they matter at `pc`, though nothing has
+    /// assigned them: a `local function` captures its own, and a `goto` may skip a declaration. What
+    /// their slots last held may have been freed.
+    pub(super) fn clear_unassigned(&mut self, first: u32, pc: usize) {
+        let (live, nil) = (self.frame().analysis.live[pc], self.nil());
+        for register in (live & !RegisterSet::below(first)).iter() {
+            self.set_register(register, nil);
+        }
+    }
+
+    /// The same for the registers that the current instruction has used above its results.
+    pub(super) fn clear_above_results(&mut self) {
+        let instruction = self.instruction();
+        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
+        let first = match instruction.op() {
+            OpCode::Call if c > 0 => a + c - 1,
+            OpCode::TForCall => a + 3 + c,
+            OpCode::Concat => b.max(a + 1),
+            OpCode::SetList if b == 0 => a + 1,
+            _ => return,
+        };
+        self.clear_unassigned(first, self.frame().pc + 1);
     }
 
     /// Notes that the current instruction has done something that running it again would repeat.

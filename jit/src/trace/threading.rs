@@ -72,6 +72,7 @@ impl Tracer<'_> {
     fn test_results<T>(&mut self) -> Traced<T> {
         let pc = self.frame().pc;
         self.state.open = None;
+        self.clear_above_results();
         self.begin_instruction(pc + 1);
         let outcome = self.trace_instruction().and_then(|next| self.go_to(next));
         self.frame_mut().pc = pc;

@@ -70,7 +70,7 @@ impl Tracer<'_> {
             Access::new(Class::Fixed, 1, STRING_BYTES),
             string.address,
             index,
-            [proof],
+            [proof].into_iter().chain(string.proof),
         )
     }
 

@@ -14,6 +14,8 @@ use crate::trace::{Traced, Tracer};
 
 /// The most values that are unpacked inline.
 const MAX_UNPACKED: usize = 12;
+/// A list with this many more is left to the library, which fails if they overflow the stack.
+const MAX_DROPPED: i64 = 1 << 16;
 
 impl Tracer<'_> {
     pub(super) fn table_function(
@@ -105,9 +107,9 @@ impl Tracer<'_> {
         else {
             return Ok(None);
         };
-        let is_short = self.ir.with_word(Op::Less, border, count as i64);
         let is_expected = if wanted.is_some() {
-            self.ir.not(is_short)
+            let dropped = self.ir.with_word(Op::Sub, border, count as i64);
+            self.ir.with_word(Op::Below, dropped, MAX_DROPPED)
         } else {
             self.ir.with_word(Op::Equal, border, count as i64)
         };
