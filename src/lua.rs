@@ -78,6 +78,9 @@ impl Lua {
     pub unsafe fn unsafe_new_with(libraries: StdLib, options: LuaOptions) -> Result<Lua> {
         let mut vm = Vm::new(Allocator::SYSTEM).map_err(|_| Error::memory())?;
         options.attach_compiler(&mut vm);
+        if let Some(seed) = options.random_seed {
+            vm.random.restart(seed);
+        }
         let state = State::new(vm);
         let lua = Lua {
             _owner: Some(Arc::new(Owner(state.clone()))),

@@ -57,6 +57,7 @@ pub struct LuaOptions {
     dumps: [bool; 3],
     pub(crate) sandbox: bool,
     pub(crate) ignore_environment: bool,
+    pub(crate) random_seed: Option<u32>,
 }
 
 impl Default for LuaOptions {
@@ -69,6 +70,7 @@ impl Default for LuaOptions {
             dumps: [false; 3],
             sandbox: false,
             ignore_environment: false,
+            random_seed: None,
         }
     }
 }
@@ -122,6 +124,20 @@ impl LuaOptions {
     /// Whether `package` ignores `LUA_PATH` and `LUA_CPATH`, as with `lua -E`. Off by default.
     pub fn ignore_environment(mut self, enabled: bool) -> Self {
         self.ignore_environment = enabled;
+        self
+    }
+
+    /// Seeds the state's generator, as `math.randomseed` would. Otherwise every state gets the same
+    /// numbers from `math.random`.
+    ///
+    /// ```
+    /// # use grua::{Lua, LuaOptions, StdLib};
+    /// let lua = Lua::new_with(StdLib::MATH, LuaOptions::new().random_seed(42))?;
+    /// assert_eq!(lua.load("math.random(1000000)").eval::<i32>()?, 329965);
+    /// # Ok::<(), grua::Error>(())
+    /// ```
+    pub fn random_seed(mut self, seed: u32) -> Self {
+        self.random_seed = Some(seed);
         self
     }
 

@@ -1,4 +1,5 @@
 //! The generator behind `math.random`: the sequence of glibc's `random`, but one for each state.
+//! A state may draw from a [`Source`] of its host instead.
 //!
 //! It is an additive lagged Fibonacci generator: each word is the sum of those 3 and 31 before it.
 
@@ -7,6 +8,14 @@ const LONG_LAG: usize = 31;
 /// The words to drop after seeding, until the seed's linear structure has faded.
 const WARM_UP: usize = 10 * LONG_LAG;
 
+/// A generator that is kept elsewhere.
+#[derive(Debug)]
+pub struct Source {
+    pub seed: fn(u32),
+    /// Gives 31 bits.
+    pub draw: fn() -> u32,
+}
+
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub struct Random {
@@ -14,6 +23,7 @@ pub struct Random {
     words: [u32; 32],
     /// Where the next word goes, modulo the size of the ring.
     next: usize,
+    pub source: Option<&'static Source>,
 }
 
 impl Default for Random {
@@ -21,6 +31,7 @@ impl Default for Random {
         let mut random = Random {
             words: [0; 32],
             next: 0,
+            source: None,
         };
         random.seed(1);
         random
@@ -29,7 +40,10 @@ impl Default for Random {
 
 impl Random {
     /// Starts the sequence that `srandom(seed)` does.
-    pub fn seed(&mut self, seed: u32) {
+    fn seed(&mut self, seed: u32) {
+        if let Some(source) = self.source {
+            return (source.seed)(seed);
+        }
         // Park and Miller's generator fills the ring. Its first three words count as the latest.
         let mut word = seed.max(1) as i32;
         for index in 0..LONG_LAG {
@@ -42,10 +56,24 @@ impl Random {
         }
     }
 
+    /// `math.randomseed`. The first numbers from nearby seeds are alike, so Lua drops one.
+    pub fn restart(&mut self, seed: u32) {
+        self.seed(seed);
+        self.next_float();
+    }
+
     /// A multiple of 2^-31 in `[0, 1)`.
     #[inline]
     pub fn next_float(&mut self) -> f64 {
-        f64::from(self.next_word() >> 1) / f64::from(1u32 << 31)
+        #[cold]
+        #[inline(never)]
+        fn draw_from(source: &Source) -> f64 {
+            scale((source.draw)())
+        }
+        match self.source {
+            None => scale(self.next_word() >> 1),
+            Some(source) => draw_from(source),
+        }
     }
 
     #[inline]
@@ -57,6 +85,11 @@ impl Random {
         self.next = self.next.wrapping_add(1);
         word
     }
+}
+
+#[inline(always)]
+fn scale(bits: u32) -> f64 {
+    f64::from(bits) / f64::from(1u32 << 31)
 }
 
 /// Scales a float in `[0, 1)` to an integer from `low` to `high`. `high - low` must be neither

@@ -178,9 +178,7 @@ fn random(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn randomseed(vm: &mut Vm) -> Result<usize, Throw> {
     let seed = float_to_int(vm.check_float(1)?.trunc()).unwrap_or(0);
-    vm.random.seed(seed as u32);
-    // The first numbers from nearby seeds are alike, so Lua drops one.
-    vm.random.next_float();
+    vm.random.restart(seed as u32);
     Ok(0)
 }
 
