@@ -7,6 +7,7 @@ pub mod compile;
 pub mod heap;
 mod hint;
 pub mod interpreter;
+pub mod machine_stack;
 pub mod native_code;
 pub mod number;
 pub mod object;

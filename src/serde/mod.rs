@@ -6,6 +6,7 @@ mod to_value;
 
 use std::fmt::Display;
 
+use grua_runtime::machine_stack::with_ample_room;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -80,7 +81,7 @@ impl LuaSerdeExt for Lua {
     }
 
     fn from_value<T: DeserializeOwned>(&self, value: Value) -> Result<T> {
-        self.enter(|_| T::deserialize(Node::root(value)).map_err(Error::from))
+        self.enter(|_| with_ample_room(|| T::deserialize(Node::root(value))).map_err(Error::from))
     }
 }
 

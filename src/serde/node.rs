@@ -1,5 +1,6 @@
 //! A Lua value as a node of a tree: whether a table is a list or a map, and how deep it lies.
 
+use grua_runtime::machine_stack::with_ample_room;
 use serde::ser::{Error as _, Serialize, Serializer};
 
 use super::{LuaSerdeExt, NULL};
@@ -90,12 +91,12 @@ impl Serialize for Node {
 
 impl Serialize for Value {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Node::root(self.clone()).serialize(serializer)
+        with_ample_room(|| Node::root(self.clone()).serialize(serializer))
     }
 }
 
 impl Serialize for Table {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Node::root(Value::Table(self.clone())).serialize(serializer)
+        Value::Table(self.clone()).serialize(serializer)
     }
 }

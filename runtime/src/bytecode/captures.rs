@@ -3,6 +3,7 @@
 use std::collections::TryReserveError;
 
 use super::{OpCode, Prototype, RegisterSet};
+use crate::machine_stack::with_ample_room;
 
 pub struct Captures {
     /// The registers that may have an open upvalue before each instruction. Empty if none ever has.
@@ -89,6 +90,10 @@ impl Captures {
 impl Prototype {
     /// The indices of the upvalues that this function, or one nested in it, assigns.
     pub fn assigned_upvalues(&self) -> RegisterSet {
+        with_ample_room(|| self.find_assigned_upvalues())
+    }
+
+    fn find_assigned_upvalues(&self) -> RegisterSet {
         let own = self
             .code
             .iter()
@@ -96,7 +101,7 @@ impl Prototype {
             .map(|instruction| instruction.b());
         let inherited = self.protos.iter().flat_map(|nested| {
             let assigned = nested
-                .assigned_upvalues()
+                .find_assigned_upvalues()
                 .iter()
                 .map(|index| &nested.upvalues[index as usize]);
             assigned

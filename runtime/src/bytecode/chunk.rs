@@ -53,7 +53,7 @@ pub fn dump(proto: &Prototype, strip: bool) -> Vec<u8> {
         writer.bytes(part);
     }
     writer.bytes(&[proto.upvalues.len() as u8]);
-    writer.function(proto, None);
+    crate::machine_stack::with_ample_room(|| writer.function(proto, None));
     writer.out
 }
 

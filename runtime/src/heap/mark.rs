@@ -7,6 +7,7 @@ use std::any::Any;
 use super::headroom::push_frugally;
 use super::space::{self, MAX_SMALL};
 use super::{Gc, Header, Heap, Kind, Phase, large};
+use crate::machine_stack::with_ample_room;
 use crate::object::{Closure, Native, Proto, Shape, Str, Table, Thread, Upvalue, Userdata};
 use crate::value::Value;
 
@@ -263,7 +264,8 @@ impl Heap {
                 }
                 Kind::Proto => {
                     self.refund(object.cast::<Proto>().charged_bytes());
-                    object.cast::<Proto>().as_ptr().drop_in_place();
+                    // The functions that are nested in it may go with it.
+                    with_ample_room(|| object.cast::<Proto>().as_ptr().drop_in_place());
                 }
                 Kind::Shape => {
                     self.refund(object.cast::<Shape>().charged_bytes());

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Throw, Vm};
 use crate::bytecode::{self, LoadError, Prototype, SIGNATURE};
 use crate::heap::Gc;
+use crate::machine_stack::with_ample_room;
 use crate::object::{Closure, Variable};
 use crate::value::Value;
 
@@ -30,16 +31,18 @@ impl Vm {
             ];
             return Err(self.throw_parts(Throw::Syntax, &parts));
         }
-        let loaded = if is_binary {
-            bytecode::undump(chunk, name)
-        } else {
-            crate::compile::compile(chunk, name, self.depth)
-        };
-        match loaded {
-            Ok(source) => self.instantiate(Arc::new(source)),
-            Err(LoadError::Syntax(message)) => Err(self.throw_message(Throw::Syntax, &message)),
-            Err(LoadError::Memory) => Err(Throw::Memory),
-        }
+        with_ample_room(|| {
+            let loaded = if is_binary {
+                bytecode::undump(chunk, name)
+            } else {
+                crate::compile::compile(chunk, name, self.depth)
+            };
+            match loaded {
+                Ok(source) => self.instantiate(Arc::new(source)),
+                Err(LoadError::Syntax(message)) => Err(self.throw_message(Throw::Syntax, &message)),
+                Err(LoadError::Memory) => Err(Throw::Memory),
+            }
+        })
     }
 
     /// A closure of compiled or verified code, with fresh upvalues of which the first is the globals.

@@ -129,3 +129,18 @@ fn a_cycle_is_an_error_and_a_huge_tree_heeds_the_deadline() {
         ErrorKind::Timeout
     );
 }
+
+#[test]
+#[cfg(unix)]
+fn the_deepest_table_is_converted_on_a_small_stack() {
+    let lua = Lua::new();
+    let cycle: Value = eval(&lua, "local t = {} t.a = t return t");
+    let convert = move || {
+        let written = serde_json::to_string(&cycle).unwrap_err().to_string();
+        [written, message(lua.from_value::<serde_json::Value>(cycle))]
+    };
+    let thread = std::thread::Builder::new().stack_size(64 << 10);
+    for problem in thread.spawn(convert).unwrap().join().unwrap() {
+        assert!(problem.ends_with("is nested too deeply"), "{problem}");
+    }
+}

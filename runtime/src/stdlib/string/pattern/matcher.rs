@@ -4,9 +4,12 @@ use std::ops::Range;
 
 use super::{Error, Item, MAX_CAPTURES, Op, Pattern};
 use crate::hint::keep_as_written;
+use crate::machine_stack::with_ample_room;
 
 /// The most repetitions that may have another length left to try. Each takes a machine frame.
 const MAX_DEPTH: u32 = 200;
+/// So many frames fit on any machine stack.
+const SHALLOW_DEPTH: u32 = 16;
 /// About how many bytes and items are looked at between polls.
 const POLL_INTERVAL: isize = 1 << 16;
 
@@ -259,9 +262,34 @@ impl<'a> Matcher<'a> {
         at: usize,
         poll: &mut impl Poll,
     ) -> Option<Option<usize>> {
-        if self.depth == MAX_DEPTH {
-            return self.fail(Error::TooComplex);
+        if self.depth >= SHALLOW_DEPTH {
+            return self.attempt_deeply(items, at, poll);
         }
+        self.descend(items, at, poll)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn attempt_deeply(
+        &mut self,
+        items: &[Item],
+        at: usize,
+        poll: &mut impl Poll,
+    ) -> Option<Option<usize>> {
+        match self.depth {
+            SHALLOW_DEPTH => with_ample_room(|| self.descend(items, at, poll)),
+            MAX_DEPTH => self.fail(Error::TooComplex),
+            _ => self.descend(items, at, poll),
+        }
+    }
+
+    #[inline(always)]
+    fn descend(
+        &mut self,
+        items: &[Item],
+        at: usize,
+        poll: &mut impl Poll,
+    ) -> Option<Option<usize>> {
         self.spend(items.len(), poll)?;
         self.depth += 1;
         let end = self.run(items, at, poll);
