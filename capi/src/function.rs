@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 use std::{mem, ptr};
 
 use grua_runtime::heap::Gc;
-use grua_runtime::object::{Intrinsic, Native, NativeFn, Table};
+use grua_runtime::object::{Intrinsic, Native, NativeFn};
 use grua_runtime::stdlib::io::CloseFn;
 use grua_runtime::value::Value;
 use grua_runtime::vm::{Continuation, Resumption, Throw, Vm};
+use rustc_hash::FxHashMap;
 
 use crate::abi::{CFunction, KFunction, YIELD, status_of};
 use crate::landing::{self, Exit, Role};
@@ -21,7 +22,7 @@ pub const FREE_SLOTS: usize = 20;
 #[inline(never)]
 fn call_c(vm: &mut Vm) -> Result<usize, Throw> {
     vm.reserve(FREE_SLOTS)?;
-    // SAFETY: `new_closure` stored the address of a C function.
+    // SAFETY: a native function with this body has the address of a C function.
     let outcome =
         unsafe { landing::call_function(vm, function_at(vm.running_native().data.get())) };
     finish(vm, outcome)
@@ -39,14 +40,19 @@ pub unsafe fn function_at(address: usize) -> CFunction {
 fn finish(vm: &mut Vm, outcome: Result<c_int, Exit>) -> Result<usize, Throw> {
     match outcome {
         Ok(count) if count as usize <= vm.top() => Ok(count as usize),
-        Ok(_) => Err(too_many_results(vm)),
+        Ok(count) => forgive_count(vm, count),
         Err(exit) => take_exit(vm, exit),
     }
 }
 
+/// A function that says `return 1` with nothing on its stack gets, in the reference, the slot below.
 #[cold]
-fn too_many_results(vm: &mut Vm) -> Throw {
-    vm.error("a C function returned more results than its stack holds")
+fn forgive_count(vm: &mut Vm, count: c_int) -> Result<usize, Throw> {
+    match usize::try_from(count) {
+        Err(_) => Ok(0),
+        Ok(count) if count == vm.top() + 1 => vm.insert(1, vm.callee()).map(|()| count),
+        Ok(_) => Err(vm.error("a C function returned more results than its stack holds")),
+    }
 }
 
 /// It loops, because a continuation that makes a protected call may give way to another for ever.
@@ -116,29 +122,26 @@ pub fn new_closure(
     Ok(native)
 }
 
-fn plain_functions(vm: &mut Vm) -> Result<Gc<Table>, Throw> {
-    match vm.c_functions {
-        Some(table) => Ok(table),
-        None => Ok(*vm.c_functions.insert(vm.heap.new_table(0, 0)?)),
-    }
-}
+/// The value of each C function without upvalues, by its address.
+#[derive(Default)]
+struct PlainFunctions(FxHashMap<usize, Gc<Native>>);
 
-/// The value of a C function without upvalues. It is always the same one, since in the reference
-/// such a function is no more than its address.
-pub fn plain_function(vm: &mut Vm, function: CFunction) -> Result<Value, Throw> {
-    let (known, key) = (plain_functions(vm)?, Value::pointer(function as *mut _));
-    let mut value = known.raw_get(key);
-    if value.is_nil() {
-        value = new_closure(vm, function, &[])?.into();
-        vm.raw_set(known, key, value)?;
+/// The value of a C function without upvalues. In the reference such a function is no more than its
+/// address, so it is always the same one, and to make it can neither fail nor collect.
+pub fn plain_function(vm: &mut Vm, function: CFunction) -> Value {
+    let address = function as usize;
+    if let Some(&native) = vm.extension::<PlainFunctions>().0.get(&address) {
+        return native.into();
     }
-    Ok(value)
+    let native = vm.heap.new_permanent_native(call_c, address);
+    vm.extension::<PlainFunctions>().0.insert(address, native);
+    native.into()
 }
 
 /// The C function that a native function is, or else one that stands in for it.
 pub fn as_c_function(vm: &mut Vm, native: Gc<Native>) -> CFunction {
     if ptr::fn_addr_eq(native.function, call_c as NativeFn) {
-        // SAFETY: `new_closure` stored the address of a C function.
+        // SAFETY: a native function with this body has the address of a C function.
         return unsafe { function_at(native.data.get()) };
     }
     let wanted = Original {
@@ -156,11 +159,14 @@ pub fn as_c_function(vm: &mut Vm, native: Gc<Native>) -> CFunction {
         return refuse;
     };
     let stand_in = STAND_INS.as_flattened()[number];
-    // Pushing the stand-in is to give the function back. Out of memory, it gives an equivalent.
-    if (wanted.upvalues == 0 || native.intrinsic.hides_upvalues())
-        && let Ok(known) = plain_functions(vm)
-    {
-        _ = vm.raw_set(known, Value::pointer(stand_in as *mut _), native.into());
+    // Pushing the stand-in is to give the function back.
+    if wanted.upvalues == 0 || native.intrinsic.hides_upvalues() {
+        let known = &mut vm.extension::<PlainFunctions>().0;
+        let replaced = known.insert(stand_in as usize, native);
+        if replaced != Some(native) {
+            vm.c_roots.retain(|&root| root != replaced.into());
+            vm.c_roots.push(native.into());
+        }
     }
     stand_in
 }
@@ -189,17 +195,14 @@ extern "C" fn stand_in<const NUMBER: usize>(state: State) -> c_int {
 
 #[inline(never)]
 fn run_original(state: State, number: usize) -> c_int {
-    let upvalues = state.with(|vm| {
-        vm.callee()
-            .as_native()
-            .map_or(0, |native| native.upvalues().len())
-    });
+    let native = state.window().callee().as_native();
+    let upvalues = native.map_or(0, |native| native.upvalues().len());
     match ORIGINALS[number].get() {
         Some(original) if original.upvalues <= upvalues => state.run(0, original.function) as c_int,
         _ => refuse(state),
     }
 }
 
-extern "C" fn refuse(state: State) -> c_int {
+pub extern "C" fn refuse(state: State) -> c_int {
     state.attempt(|vm| Err(vm.error("this function cannot be called by its address")))
 }

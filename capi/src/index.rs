@@ -1,11 +1,16 @@
 //! What an index names: a place in the frame, the registry, or an upvalue.
+//!
+//! An index that names nothing reads as none and ignores a store, and an empty frame pops `nil`. The
+//! reference does not check for these, and hosts have come to depend on getting away with them.
 
 use std::ffi::c_int;
 
 use grua_runtime::heap::Gc;
 use grua_runtime::object::Table;
 use grua_runtime::value::{Slot, Value};
-use grua_runtime::vm::{MAX_FRAME_SLOTS, Vm};
+use grua_runtime::vm::MAX_FRAME_SLOTS;
+
+use crate::state::State;
 
 /// `LUA_REGISTRYINDEX`. The indices below it are the running function's upvalues.
 const REGISTRY: c_int = -(MAX_FRAME_SLOTS as c_int) - 1000;
@@ -22,62 +27,125 @@ impl Index {
         REGISTRY < self.0 && self.0 <= 0
     }
 
-    /// The position in the frame that this names, unless it is a pseudo-index.
+    /// Where this is among so many values, from 0. It is beyond them if it names none of them.
     #[inline(always)]
-    pub fn position(self, vm: &Vm) -> usize {
-        if self.0 > 0 {
-            self.0 as usize + vm.values_under_yield()
-        } else {
-            (vm.top() + 1).wrapping_add_signed(self.0 as isize)
-        }
-    }
-
-    /// The slot that this names in the current frame, all of which C must see.
-    #[inline(always)]
-    pub fn in_whole_frame(self, vm: &Vm) -> Option<&Slot> {
-        let slots = vm.frame_slots();
+    pub fn offset(self, length: usize) -> usize {
         // No frame is long enough for a pseudo-index to fall within it.
-        let origin = if self.0 > 0 { usize::MAX } else { slots.len() };
-        slots.get(origin.wrapping_add_signed(self.0 as isize))
+        let origin = if self.0 > 0 { usize::MAX } else { length };
+        origin.wrapping_add_signed(self.0 as isize)
     }
 
+    /// The upvalue that this names, from 0. Any other index gives one that no function has.
     #[inline(always)]
     fn upvalue(self) -> usize {
-        (REGISTRY - 1 - self.0) as usize
+        (REGISTRY as isize - 1 - self.0 as isize) as usize
+    }
+}
+
+impl State {
+    /// How many values the frame holds.
+    #[inline(always)]
+    pub fn top(self) -> usize {
+        self.window().slots().len()
     }
 
     #[inline(always)]
-    pub fn get(self, vm: &Vm) -> Option<Value> {
-        if self.0 > REGISTRY {
-            vm.get(self.position(vm))
-        } else if self.0 == REGISTRY {
-            Some(vm.registry().into())
-        } else {
-            let upvalues = vm.callee().as_native()?.upvalues();
-            upvalues.get(self.upvalue()).map(Slot::get)
+    pub fn slot<'a>(self, index: Index) -> Option<&'a Slot> {
+        let slots = self.window().slots();
+        slots.get(index.offset(slots.len()))
+    }
+
+    #[inline(always)]
+    pub fn get(self, index: Index) -> Option<Value> {
+        match self.slot(index) {
+            Some(slot) => Some(slot.get()),
+            None if index.0 == REGISTRY => Some(self.vm().registry().into()),
+            None => self.upvalue(index).map(Slot::get),
         }
     }
 
-    /// As [`Index::get`], with `nil` for none.
     #[inline(always)]
-    pub fn value(self, vm: &Vm) -> Value {
-        self.get(vm).unwrap_or(Value::NIL)
+    fn upvalue<'a>(self, index: Index) -> Option<&'a Slot> {
+        let native = self.window().callee().as_native()?;
+        native.upvalues().get(index.upvalue())
     }
 
-    /// The table that C has promised is here.
+    /// As [`State::get`], with `nil` for none.
     #[inline(always)]
-    pub fn table(self, vm: &Vm) -> Gc<Table> {
-        let table = self.value(vm).as_table();
-        table.expect("the C API was given an index that must hold a table")
+    pub fn value(self, index: Index) -> Value {
+        self.get(index).unwrap_or(Value::NIL)
+    }
+
+    /// Applies `read` to what [`State::get`] gives, with only the common case inline.
+    #[inline(always)]
+    pub fn read<T>(self, index: Index, read: impl FnOnce(Option<Value>) -> T + Copy) -> T {
+        #[inline(never)]
+        extern "C" fn anywhere<T>(
+            state: State,
+            index: Index,
+            read: impl FnOnce(Option<Value>) -> T,
+        ) -> T {
+            read(state.get(index))
+        }
+        if !self.window().has_yielded()
+            && let Some(slot) = self.slot(index)
+        {
+            return read(Some(slot.get()));
+        }
+        anywhere(self, index, read)
+    }
+
+    /// The table that C wants to store in.
+    #[inline(always)]
+    pub fn table(self, index: Index) -> Gc<Table> {
+        #[cold]
+        #[inline(never)]
+        fn refuse(state: State) -> Gc<Table> {
+            state
+                .attempt(|vm| Err(vm.error("a C function made a raw store in what is not a table")))
+        }
+        self.value(index).as_table().unwrap_or_else(|| refuse(self))
     }
 
     #[inline(always)]
-    pub fn set(self, vm: &mut Vm, value: Value) {
-        if self.0 > REGISTRY {
-            vm.put(self.position(vm), value);
-        } else {
-            assert!(self.0 != REGISTRY, "the registry cannot be replaced");
-            vm.set_upvalue(self.upvalue(), value);
+    pub fn set(self, index: Index, value: Value) {
+        match self.slot(index) {
+            Some(_) if self.may_store(value) => self.window().put(index.offset(self.top()), value),
+            _ => self.set_slowly(index, value),
+        }
+    }
+
+    #[inline(never)]
+    fn set_slowly(self, index: Index, value: Value) {
+        if self.slot(index).is_some() {
+            // The current thread needs no barrier.
+            self.with(|_| ());
+            self.window().put(index.offset(self.top()), value);
+        } else if self.upvalue(index).is_some() {
+            self.with(|vm| vm.set_upvalue(index.upvalue(), value));
+        } else if let (REGISTRY, Some(table)) = (index.0, value.as_table()) {
+            self.vm().set_registry(table);
+        }
+    }
+
+    #[inline(always)]
+    pub fn pop(self) -> Value {
+        let value = self.slot(Index::TOP).map_or(Value::NIL, Slot::get);
+        self.window().discard(1);
+        value
+    }
+
+    /// Puts `nil`s under the frame's values until there are `count`, for the VM to take.
+    #[inline(always)]
+    pub fn require(self, count: usize) {
+        #[cold]
+        #[inline(never)]
+        fn pad(state: State, missing: usize) {
+            state.attempt(|vm| vm.set_top(vm.top() + missing));
+            state.window().rotate(0, missing);
+        }
+        if self.top() < count {
+            pad(self, count - self.top());
         }
     }
 }

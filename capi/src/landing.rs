@@ -3,13 +3,19 @@
 //! Each call into C has a [`Landing`] in the Rust frame that makes it. An error or a yield jumps to
 //! the innermost one, over C frames only and the API function that raised it, and goes on from
 //! there as an ordinary `Err`.
+//!
+//! Each thread has a list of its own, for a host with fibers ends calls on different threads in any
+//! order. The VM has one of all of them, which is needed only for an error on a thread that is not
+//! the running one. It is emptied when a call ends out of turn, so none that it lists has ended.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::hint::cold_path;
 use std::mem::{self, MaybeUninit};
+use std::ptr;
 
 use grua_runtime::heap::Gc;
+use grua_runtime::machine_stack::is_in_a_caller;
 use grua_runtime::object::Thread;
 use grua_runtime::vm::{Throw, Vm};
 
@@ -54,10 +60,32 @@ pub struct Landing {
     _lent: *mut Vm,
 }
 
+/// The landing that an error on this thread jumps to.
 #[inline(always)]
-pub fn innermost<'a>(vm: &Vm) -> Option<&'a Landing> {
-    // SAFETY: `land` takes its landing off the list before that ends.
-    unsafe { vm.c_call.cast::<Landing>().as_ref() }
+pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
+    #[inline(never)]
+    fn nearest(own: *mut c_void, latest: *mut c_void) -> *mut c_void {
+        let is_own_nearer = own < latest && is_in_a_caller(own.addr());
+        if is_in_a_caller(latest.addr()) && !is_own_nearer {
+            latest
+        } else {
+            own
+        }
+    }
+    let (own, latest) = (state.thread().c_call.get(), state.vm().c_call);
+    let landing = if own == latest {
+        own
+    } else {
+        nearest(own, latest)
+    };
+    // SAFETY: `land` takes its landing off both lists before that ends.
+    unsafe { landing.cast::<Landing>().as_ref() }
+}
+
+/// The landing of the C code that is running, if that was called on this thread.
+#[inline(always)]
+pub fn running<'a>(state: State) -> Option<&'a Landing> {
+    catcher(state).filter(|&landing| ptr::addr_eq(landing, state.thread().c_call.get()))
 }
 
 impl Landing {
@@ -90,24 +118,24 @@ unsafe fn land(
         exit: Cell::new(None),
         _lent: vm,
     };
-    let outer = mem::replace(&mut vm.c_call, (&raw const landing).cast_mut().cast());
+    let (thread, address) = (landing.thread, (&raw const landing).cast_mut().cast());
+    let own = thread.c_call.replace(address);
+    let latest = mem::replace(&mut vm.c_call, address);
+    vm.lend_stack();
     // SAFETY: the caller's promise.
     let result = unsafe { grua_land(argument, function, landing.target.as_ptr().cast()) };
-    vm.c_call = outer;
-    if vm.current_thread() != landing.thread {
-        switch_back(vm, landing.thread);
-    }
+    thread.c_call.set(own);
+    vm.c_call = if vm.c_call == address {
+        latest
+    } else {
+        ptr::null_mut()
+    };
+    vm.reclaim_stack(thread);
     if result == JUMPED || role == Role::Hook {
         cold_path();
         return landing.exit.get().map_or(Ok(result), Err);
     }
     Ok(result)
-}
-
-#[cold]
-#[inline(never)]
-fn switch_back(vm: &mut Vm, thread: Gc<Thread>) {
-    vm.switch_to(thread);
 }
 
 /// Calls a C function on the current frame.

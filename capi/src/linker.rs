@@ -53,10 +53,17 @@ pub fn link(
     symbol: Option<&[u8]>,
 ) -> Result<Result<Value, LinkError>, Throw> {
     let terminated = |text: &[u8]| CString::new(text).expect("a name for the loader has no zero");
-    let handle = match vm
+    // A library may set the locale, and its initialisers may use the state.
+    vm.follows_locale = true;
+    // As a landing does, this tells the compiler that C can reach the VM.
+    let vm = std::hint::black_box(vm);
+    let thread = vm.current_thread();
+    vm.lend_stack();
+    let opened = vm
         .extension::<Libraries>()
-        .open(terminated(path), symbol.is_none())
-    {
+        .open(terminated(path), symbol.is_none());
+    vm.reclaim_stack(thread);
+    let handle = match opened {
         Ok(handle) => handle,
         Err(error) => return Ok(Err(error)),
     };
@@ -69,5 +76,7 @@ pub fn link(
         return Ok(Err(LinkError::Symbol(last_error())));
     }
     // SAFETY: whoever names a symbol to `package` says that it is a `lua_CFunction`.
-    plain_function(vm, unsafe { function_at(address as usize) }).map(Ok)
+    Ok(Ok(plain_function(vm, unsafe {
+        function_at(address as usize)
+    })))
 }

@@ -1,8 +1,9 @@
 //! `lua_State *`, and the ways in which a function of the API enters the VM through it.
 //!
-//! The VM works on one current thread. A function of the API makes its thread the current one and
-//! leaves it so, for the next call is likely to want the same. [`crate::landing`] switches back
-//! when C returns.
+//! While C runs, each thread holds its own stack, which [`crate::index`] reads and rearranges without
+//! the VM. A function that needs the VM has it reclaim that stack, and lend it again at the end. Its
+//! thread stays the current one, for the next call is likely to want the same. So a closure that is
+//! given the VM must use the stack through that alone.
 //!
 //! An error leaves by a jump over the API function's own frame, which therefore must own nothing.
 //! So the work is done in a closure, which has returned by then, and is `Copy`.
@@ -15,11 +16,10 @@ use std::mem::offset_of;
 use std::ptr::NonNull;
 
 use grua_runtime::heap::Gc;
-use grua_runtime::object::{Thread, ThreadStatus};
+use grua_runtime::object::Thread;
 use grua_runtime::value::Value;
-use grua_runtime::vm::{Throw, Vm};
+use grua_runtime::vm::{Throw, Vm, Window};
 
-use crate::index::Index;
 use crate::landing::{self, Exit};
 
 /// The address of a live thread's `vm` field.
@@ -37,13 +37,6 @@ impl From<Gc<Thread>> for State {
     }
 }
 
-/// Runs the rare case of a function out of line.
-#[cold]
-#[inline(never)]
-pub extern "C" fn apart<T>(body: impl FnOnce() -> T + Copy) -> T {
-    body()
-}
-
 impl State {
     #[inline(always)]
     pub fn as_ptr(self) -> *mut std::ffi::c_void {
@@ -56,67 +49,32 @@ impl State {
         unsafe { Gc::from_address(self.0.as_ptr() as usize - offset_of!(Thread, vm)) }
     }
 
-    /// The VM, whichever thread is current in it. It must not be kept across a call into C.
+    #[inline(always)]
+    pub fn window(self) -> Window {
+        Window(self.thread())
+    }
+
+    /// The VM, for what involves no stack. It must not be kept across a call into C.
     #[inline(always)]
     pub fn vm<'a>(self) -> &'a mut Vm {
         // SAFETY: whoever else has the VM is waiting for C to return, and has lent it meanwhile.
         unsafe { &mut *self.thread().vm.get() }
     }
 
-    /// The VM, if this thread is known to be current and to hide no values under a yield.
-    #[inline(always)]
-    pub fn direct<'a>(self) -> Option<&'a mut Vm> {
-        // SAFETY: as above.
-        unsafe { self.thread().direct_vm.get().as_mut() }
-    }
-
-    /// The VM, with this thread current.
-    #[inline(always)]
-    pub fn enter<'a>(self) -> &'a mut Vm {
-        self.direct().unwrap_or_else(|| self.switch())
-    }
-
-    #[cold]
-    #[inline(never)]
-    extern "C" fn switch<'a>(self) -> &'a mut Vm {
-        let thread = self.thread();
-        self.vm().switch_to(thread);
-        if thread.status() != ThreadStatus::Yielded {
-            thread.direct_vm.set(thread.vm.get());
-        }
-        self.vm()
-    }
-
     /// Runs `body`, which cannot fail, with this thread current.
     #[inline(always)]
     pub fn with<T>(self, body: impl FnOnce(&mut Vm) -> T + Copy) -> T {
-        match self.direct() {
-            Some(vm) => body(vm),
-            None => apart(move || body(self.switch())),
-        }
-    }
-
-    /// Applies `read` to the value at an index, if there is one.
-    #[inline(always)]
-    pub fn read<T>(self, index: Index, read: impl FnOnce(Option<Value>) -> T + Copy) -> T {
-        #[inline(never)]
-        extern "C" fn anywhere<T>(
-            state: State,
-            index: Index,
-            read: impl FnOnce(Option<Value>) -> T,
-        ) -> T {
-            read(index.get(state.enter()))
-        }
-        match self.direct().and_then(|vm| index.in_whole_frame(vm)) {
-            Some(slot) => read(Some(slot.get())),
-            None => anywhere(self, index, read),
-        }
+        let vm = self.vm();
+        vm.reclaim_stack(self.thread());
+        let result = body(vm);
+        vm.lend_stack();
+        result
     }
 
     /// Runs `body`, which runs no Lua code, and raises its error.
     #[inline(always)]
     pub fn attempt<T>(self, body: impl FnOnce(&mut Vm) -> Result<T, Throw> + Copy) -> T {
-        body(self.enter()).unwrap_or_else(|kind| self.raise(kind))
+        self.with(body).unwrap_or_else(|kind| self.raise(kind))
     }
 
     /// Runs `body`, which may run Lua code and takes the top `consumed` values, and raises its error.
@@ -126,17 +84,11 @@ impl State {
         consumed: usize,
         body: impl FnOnce(&mut Vm) -> Result<T, Throw> + Copy,
     ) -> T {
-        if self.is_running() {
+        if landing::running(self).is_some() {
             self.attempt(body)
         } else {
             self.run_aside(consumed, body)
         }
-    }
-
-    /// Whether the innermost call into C was made on this thread.
-    #[inline(always)]
-    pub fn is_running(self) -> bool {
-        landing::innermost(self.vm()).is_some_and(|landing| landing.thread == self.thread())
     }
 
     /// The error will be caught on another thread, which would leave its frames on this one.
@@ -152,20 +104,32 @@ impl State {
         })
     }
 
+    /// Whether `value` may be stored in the stack without a write barrier.
+    #[inline(always)]
+    pub fn may_store(self, value: Value) -> bool {
+        !value.tag().is_object() || self.vm().current_thread() == self.thread()
+    }
+
     /// Pushes a value that needs no memory.
     #[inline(always)]
     pub fn push(self, value: impl Into<Value> + Copy) {
-        #[cold]
-        #[inline(never)]
-        extern "C" fn push_slowly(state: State, value: impl Into<Value> + Copy) {
-            state.attempt(|vm| vm.push(value));
+        if !(self.may_store(value.into()) && self.window().push_if_room(value.into())) {
+            self.push_slowly(value);
         }
-        if !self
-            .direct()
-            .is_some_and(|vm| vm.push_if_room(value.into()))
-        {
-            push_slowly(self, value);
+    }
+
+    /// As [`State::push`], for a value that the thread already keeps alive.
+    #[inline(always)]
+    pub fn push_own(self, value: Value) {
+        if !self.window().push_if_room(value) {
+            self.push_slowly(value);
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    extern "C" fn push_slowly(self, value: impl Into<Value> + Copy) {
+        self.attempt(|vm| vm.push(value));
     }
 
     /// Pushes an object that `create` makes, and gives the collector its turn.
@@ -203,13 +167,14 @@ impl State {
         }
     }
 
-    /// Leaves the innermost call into C with an error or a yield.
+    /// Leaves the call into C that is running, with an error or a yield.
     #[cold]
     #[inline(never)]
     pub fn raise(self, kind: Throw) -> ! {
-        match landing::innermost(self.vm()) {
-            Some(landing) => landing.jump(Exit::Thrown(kind)),
-            None => crate::lua::lifecycle::panic(self, kind),
-        }
+        let Some(landing) = landing::catcher(self) else {
+            crate::lua::lifecycle::panic(self, kind)
+        };
+        let kind = State::from(landing.thread).with(|vm| vm.handle_error_now(kind));
+        landing.jump(Exit::Thrown(kind))
     }
 }

@@ -170,8 +170,9 @@ impl Lua {
         })
     }
 
-    /// Lets native code use this much of the machine stack, instead of 256 KB. Recursion beyond
-    /// the budget goes on through the interpreter, so a larger one only makes it faster.
+    /// Lets native code use this much of the machine stack, instead of 256 KB, as far as the thread
+    /// has it to spare. Recursion beyond the budget goes on through the interpreter, so a larger one
+    /// only makes it faster.
     ///
     /// # Safety
     /// Whenever the host calls into the state, its thread must have that much stack left, and a

@@ -85,6 +85,43 @@ static void test_preemption(lua_State *L, int mask, int period) {
     lua_settop(L, 0);
 }
 
+static lua_State *bounded;
+
+static int run_bounded(lua_State *L) {
+    (void)L;
+    call_hooked(bounded, stop, LUA_MASKCOUNT, 1000, "for i = 1, 1e6 do end return 'not stopped'");
+    return 0;
+}
+
+static void run_bounded_once(lua_State *L, lua_Debug *record) {
+    (void)record;
+    lua_sethook(L, NULL, 0, 0);
+    run_bounded(L);
+}
+
+static void yield_then_resume(lua_State *L, lua_Debug *record) {
+    (void)record;
+    lua_yield(L, 0);
+    luaL_loadstring(bounded, "coroutine.yield(1, 2, 3)");
+    lua_resume(bounded, L, 0);
+}
+
+/* One thread's hook or finalizer does not keep the hook of another from running. */
+static void test_other_threads(lua_State *L) {
+    bounded = lua_newthread(L);
+    luaL_ref(L, LUA_REGISTRYINDEX);
+    lua_register(L, "run_bounded", run_bounded);
+    run(L, "run_bounded() setmetatable({}, {__gc = run_bounded}) collectgarbage()");
+    call_hooked(L, run_bounded_once, LUA_MASKLINE, 0, "return 1");
+
+    lua_State *thread = lua_newthread(L);
+    luaL_loadstring(thread, "local a, b, c, d");
+    lua_sethook(thread, yield_then_resume, LUA_MASKLINE, 0);
+    SHOW(lua_resume(thread, L, 0));
+    SHOW(lua_gettop(thread));
+    lua_settop(L, 0);
+}
+
 static void test(lua_State *L) {
     call_hooked(L, trace, LUA_MASKCALL | LUA_MASKRET | LUA_MASKLINE, 0,
                 "local function leaf(x)\n return math.abs(x) + 1\n end\n"
@@ -98,6 +135,7 @@ static void test(lua_State *L) {
     test_settings(L);
     test_preemption(L, LUA_MASKLINE, 0);
     test_preemption(L, LUA_MASKCOUNT, 7);
+    test_other_threads(L);
 
     /* By the time of the signal, the loop is native code. */
     interrupted = L;

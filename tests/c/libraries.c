@@ -108,7 +108,27 @@ static void test_streams(lua_State *L) {
     drain(L, "commands");
 }
 
+/* It is from POSIX's extensions, which the harness does not ask for. */
+void srandom(unsigned seed);
+long random(void);
+
+/* Every state draws from the process's generator, in compiled code too. */
+static void test_random_numbers(void) {
+    srandom(42);
+    for (int i = 0; i < 3; i++) {
+        lua_State *L = luaL_newstate();
+        luaL_openlibs(L);
+        run(L, "local sum = 0 for i = 1, 100000 do sum = sum + math.random(9) end return sum, math.random()");
+        drain(L, "drawn");
+        SHOW(random());
+        if (i == 1)
+            run(L, "math.randomseed(7)");
+        lua_close(L);
+    }
+}
+
 static void test(lua_State *L) {
+    test_random_numbers();
     test_standard_libraries();
     test_modules(L);
     test_streams(L);

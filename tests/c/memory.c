@@ -118,6 +118,44 @@ static void push_finalizable(lua_State *L, const char *name) {
 
 static int collect(lua_State *L) { return lua_gc(L, LUA_GCCOLLECT, 0); }
 
+/* A host stops the collector to be sure that no finalizer runs, even of those that an error has left. */
+static void test_stopped_collector(lua_State *L) {
+    run(L, "calls = 0 local kind = {__gc = function() calls = calls + 1 assert(calls > 1, 'first') end}\n"
+           "local doomed = {setmetatable({}, kind), setmetatable({}, kind)}");
+    TRY(L, collect);
+    lua_gc(L, LUA_GCSTOP, 0);
+    lua_newtable(L);
+    run(L, "for i = 1, 1000 do local t = {} end return calls");
+    drain(L, "stopped");
+    lua_gc(L, LUA_GCRESTART, 0);
+    TRY(L, collect);
+    run(L, "return calls");
+    drain(L, "restarted");
+}
+
+static lua_State *profiled;
+static int samples;
+
+/* A memory profiler asks where the script is, and how much it uses. */
+static void *profile(void *data, void *block, size_t old_size, size_t new_size) {
+    lua_Debug record;
+    if (profiled && !block && new_size > 1 << 20 && lua_gc(profiled, LUA_GCCOUNT, 0) > 0)
+        samples += lua_getstack(profiled, 1, &record) && lua_getinfo(profiled, "l", &record) && record.currentline == 2;
+    return allocate(data, block, old_size, new_size);
+}
+
+static void test_profiler(void) {
+    Account account = {.limit = (size_t)-1};
+    lua_State *L = lua_newstate(profile, &account);
+    luaL_openlibs(L);
+    profiled = L;
+    run(L, "local a, b, c = 1, 2, 3\nlocal text = ('x'):rep(2 << 20)\nreturn a, b, c, #text");
+    profiled = NULL;
+    drain(L, "profiled");
+    SHOW(samples > 0);
+    lua_close(L);
+}
+
 static void test_collector(lua_State *L) {
     SHOW(lua_gc(L, LUA_GCISRUNNING, 0));
     SHOW(lua_gc(L, LUA_GCSTOP, 0));
@@ -152,5 +190,7 @@ static void test(lua_State *L) {
     test_allocator();
     test_every_limit();
     test_garbage_from_c();
+    test_profiler();
+    test_stopped_collector(L);
     test_collector(L);
 }

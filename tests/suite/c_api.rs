@@ -33,7 +33,7 @@ pub fn programs() -> Vec<(PathBuf, String)> {
 pub fn compiler(folder: &Folder) -> Command {
     let mut command = Command::new(std::env::var_os("CC").unwrap_or("cc".into()));
     command.current_dir(folder.path());
-    command.args(["-std=c99", "-Wall", "-Wextra", "-Werror"]);
+    command.args(["-std=c99", "-Wall", "-Wextra", "-Werror", "-pthread"]);
     command
 }
 
@@ -136,6 +136,14 @@ fn a_module_that_breaks_the_rules_gets_an_error() {
             "pcall(unruly.return_too_many, 1)",
             "false\ta C function returned more results than its stack holds\n",
         ),
+        (
+            "pcall(unruly.store_in, 1)",
+            "false\ta C function made a raw store in what is not a table\n",
+        ),
+        (
+            "unruly.miss_everything()",
+            "attempt to call a nil value\t2\tno value\n",
+        ),
         ("unruly.push_without_asking(100000)", "1\n"),
         (
             "pcall(unruly.push_without_asking, 2000000)",
@@ -155,6 +163,25 @@ fn a_module_that_breaks_the_rules_gets_an_error() {
     ] {
         let statement = format!("print({code})");
         assert_every_mode_prints(&folder, &["-l", "unruly", "-e", &statement], expected, code);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn no_script_overflows_a_small_machine_stack() {
+    let folder = Folder::new();
+    build_module(&folder, "tests/c/modules/cramped.c", "cramped");
+    folder.write("deep.lua", include_str!("../c/modules/cramped.lua"));
+    for place in ["on_thread(128", "on_fiber(52"] {
+        let code = format!("cramped.{place}, 'deep.lua')");
+        assert_every_mode_prints(&folder, &["-l", "cramped", "-e", &code], "done\n", &code);
+    }
+    for mode in JIT_MODES {
+        let mut command = Command::new("sh");
+        command.args(["-c", "ulimit -s 256 && exec \"$@\"", "sh"]);
+        command.args([env!("CARGO_BIN_EXE_grua"), mode, "deep.lua"]);
+        let outcome = run(command.current_dir(folder.path()), b"");
+        assert_prints(&outcome, "done\n", mode);
     }
 }
 

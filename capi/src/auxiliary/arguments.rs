@@ -7,9 +7,10 @@ use std::ffi::c_int;
 use grua_runtime::value::Value;
 use grua_runtime::vm::{Throw, Vm};
 
-use crate::abi::{NONE, Out, Text, count};
+use crate::abi::{NONE, Out, Text};
 use crate::index::Index;
 use crate::lua::read::{lua_tolstring, lua_type, read, type_name};
+use crate::lua::stack::lua_checkstack;
 use crate::state::State;
 
 /// C may check any index, and the complaint then shows that index.
@@ -20,8 +21,9 @@ fn complain(vm: &mut Vm, index: Index, problem: impl AsRef<[u8]>) -> Throw {
 #[cold]
 #[inline(never)]
 pub fn raise_type_error(state: State, index: Index, expected: &[u8]) -> ! {
+    let found = state.get(index);
     state.raise(state.with(|vm| {
-        let problem = vm.type_mismatch(expected, index.get(vm));
+        let problem = vm.type_mismatch(expected, found);
         complain(vm, index, problem)
     }))
 }
@@ -48,14 +50,14 @@ extern "C" fn luaL_checkany(state: State, index: Index) {
 #[cold]
 #[inline(never)]
 extern "C" fn coerce_to_float(state: State, index: Index) -> f64 {
-    let float = index.value(state.vm()).to_float();
+    let float = state.value(index).to_float();
     float.unwrap_or_else(|| raise_type_error(state, index, b"number"))
 }
 
 #[cold]
 #[inline(never)]
 extern "C" fn coerce_to_int(state: State, index: Index) -> i64 {
-    index.value(state.vm()).to_int().unwrap_or_else(|| {
+    state.value(index).to_int().unwrap_or_else(|| {
         coerce_to_float(state, index);
         state.attempt(|vm| Err(complain(vm, index, "number has no integer representation")))
     })
@@ -152,9 +154,10 @@ unsafe extern "C" fn luaL_checkoption(
 
 #[unsafe(no_mangle)]
 pub extern "C" fn luaL_checkstack(state: State, room: c_int, purpose: Text) {
-    state.attempt(|vm| match vm.promise_room(count(room)) {
-        true => Ok(()),
-        false if purpose.is_null() => Err(vm.error("stack overflow")),
-        false => Err(vm.error_of(&[b"stack overflow (", purpose.bytes(), b")"])),
-    });
+    if lua_checkstack(state, room) == 0 {
+        state.raise(state.with(|vm| match purpose.get() {
+            None => vm.error("stack overflow"),
+            Some(purpose) => vm.error_of(&[b"stack overflow (", purpose, b")"]),
+        }));
+    }
 }

@@ -3,6 +3,7 @@
 //! The bytes start in the buffer's own array, on the C stack. When they outgrow it they move to a
 //! userdata on top of the Lua stack, so that an error leaves nothing to free.
 
+use std::ffi::c_int;
 use std::ptr;
 
 use grua_runtime::stdlib::package::push_replaced;
@@ -11,6 +12,7 @@ use crate::abi::{self, Out, Text};
 use crate::index::Index;
 use crate::lua::push::{lua_newuserdata, push_bytes};
 use crate::lua::read::lua_tolstring;
+use crate::lua::stack::lua_rotate;
 use crate::state::State;
 
 /// `LUAL_BUFFERSIZE`.
@@ -54,7 +56,7 @@ impl Buffer {
 
     /// Where to write `extra` more bytes. The buffer's userdata lies under the top `above` values.
     #[inline(always)]
-    fn room(self, extra: usize, above: usize) -> *mut u8 {
+    fn room(self, extra: usize, above: c_int) -> *mut u8 {
         if extra > self.head().capacity - self.head().length {
             self.grow(extra, above);
         }
@@ -62,7 +64,7 @@ impl Buffer {
     }
 
     #[cold]
-    fn grow(self, extra: usize, above: usize) {
+    fn grow(self, extra: usize, above: c_int) {
         let &mut Head {
             capacity,
             length,
@@ -78,19 +80,18 @@ impl Buffer {
         let start = lua_newuserdata(state, capacity);
         // SAFETY: the new block is longer than the bytes so far.
         unsafe { ptr::copy_nonoverlapping(self.head().start, start, length) };
-        state.with(|vm| {
-            if self.has_moved() {
-                let block = vm.pop();
-                vm.put(vm.top() - above, block);
-            } else {
-                vm.rotate(vm.top() - above, 1);
-            }
-        });
+        let place = Index(-1 - above);
+        if self.has_moved() {
+            let block = state.pop();
+            state.set(place, block);
+        } else {
+            lua_rotate(state, place, 1);
+        }
         (self.head().start, self.head().capacity) = (start, capacity);
     }
 
     #[inline(always)]
-    fn add(self, bytes: &[u8], above: usize) {
+    fn add(self, bytes: &[u8], above: c_int) {
         let end = self.room(bytes.len(), above);
         // SAFETY: there is room for them.
         unsafe { ptr::copy(bytes.as_ptr(), end, bytes.len()) };
@@ -136,10 +137,10 @@ extern "C" fn luaL_addstring(buffer: Buffer, text: Text) {
 extern "C" fn luaL_addvalue(buffer: Buffer) {
     let state = buffer.head().state;
     lua_tolstring(state, Index::TOP, Out::UNWANTED);
-    if let Some(string) = state.with(|vm| Index::TOP.value(vm).as_str()) {
+    if let Some(string) = state.value(Index::TOP).as_str() {
         buffer.add(string.bytes(), 1);
     }
-    state.with(|vm| vm.pop());
+    state.pop();
 }
 
 #[unsafe(no_mangle)]
@@ -147,10 +148,8 @@ extern "C" fn luaL_pushresult(buffer: Buffer) {
     let state = buffer.head().state;
     push_bytes(state, buffer.bytes());
     if buffer.has_moved() {
-        state.with(|vm| {
-            let string = vm.pop();
-            Index::TOP.set(vm, string);
-        });
+        let string = state.pop();
+        state.set(Index::TOP, string);
     }
 }
 

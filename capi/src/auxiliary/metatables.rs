@@ -36,16 +36,17 @@ extern "C" fn luaL_newmetatable(state: State, name: Text) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_setmetatable(state: State, name: Text) {
+    let object = state.value(Index::TOP);
     state.run(0, move |vm| {
         let metatable = registered(vm, name)?;
-        vm.set_metatable(Index::TOP.value(vm), metatable.as_table())
+        vm.set_metatable(object, metatable.as_table())
     });
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_testudata(state: State, index: Index, name: Text) -> *mut c_void {
+    let value = state.value(index);
     state.run(0, move |vm| {
-        let value = index.value(vm);
         let address = userdata_address(value);
         Ok(match vm.metatable(value).filter(|_| !address.is_null()) {
             Some(metatable) if registered(vm, name)? == metatable.into() => address,
@@ -72,7 +73,8 @@ fn metafield(vm: &mut Vm, object: Value, name: Text) -> Result<Value, Throw> {
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_getmetafield(state: State, index: Index, name: Text) -> c_int {
-    let field = state.attempt(|vm| metafield(vm, index.value(vm), name));
+    let object = state.value(index);
+    let field = state.attempt(|vm| metafield(vm, object, name));
     if field.is_nil() {
         type_of(field)
     } else {
@@ -82,8 +84,8 @@ extern "C" fn luaL_getmetafield(state: State, index: Index, name: Text) -> c_int
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_callmeta(state: State, index: Index, name: Text) -> c_int {
+    let object = state.value(index);
     state.run(0, |vm| {
-        let object = index.value(vm);
         let method = metafield(vm, object, name)?;
         if method.is_nil() {
             return Ok(0);
@@ -95,7 +97,8 @@ extern "C" fn luaL_callmeta(state: State, index: Index, name: Text) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_tolstring(state: State, index: Index, length: Out<usize>) -> Text {
-    let string = state.run(0, |vm| vm.stringify(index.value(vm)));
+    let value = state.value(index);
+    let string = state.run(0, |vm| vm.stringify(value));
     state.push(string);
     state.collect_if_due();
     length.text_of(string)
@@ -103,8 +106,9 @@ extern "C" fn luaL_tolstring(state: State, index: Index, length: Out<usize>) -> 
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_len(state: State, index: Index) -> i64 {
+    let value = state.value(index);
     state.run(0, move |vm| {
-        let length = vm.length(index.value(vm))?.to_int();
+        let length = vm.length(value)?.to_int();
         length.ok_or_else(|| vm.error("object length is not an integer"))
     })
 }

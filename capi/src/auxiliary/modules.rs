@@ -14,6 +14,8 @@ use crate::index::Index;
 use crate::lua::lifecycle::{VERSION, lua_atpanic, new_state};
 use crate::lua::push::lua_pushcclosure;
 use crate::lua::read::lua_tolstring;
+use crate::lua::stack::lua_pushvalue;
+use crate::lua::tables::lua_setfield;
 use crate::state::State;
 
 /// `LUAL_NUMSIZES`, which tells the sizes of `lua_Integer` and `lua_Number`.
@@ -65,18 +67,15 @@ unsafe extern "C" fn luaL_setfuncs(state: State, list: *const Registration, upva
     for Registration { name, function } in entries.take_while(|entry| !entry.name.is_null()) {
         match function {
             Some(function) => {
-                (0..upvalues).for_each(|_| state.with(|vm| state.push(Index(-upvalues).value(vm))));
-                lua_pushcclosure(state, function, upvalues);
+                (0..upvalues).for_each(|_| lua_pushvalue(state, Index(-upvalues)));
+                lua_pushcclosure(state, Some(function), upvalues);
             }
             // A module may list a name only to reserve it.
             None => state.push(false),
         }
-        state.run(1, |vm| {
-            let value = vm.pop();
-            vm.assign_field(Index(-upvalues - 1).value(vm), name.bytes(), value)
-        });
+        lua_setfield(state, Index(-upvalues - 2), name);
     }
-    state.with(|vm| vm.truncate(vm.top() - count(upvalues)));
+    state.window().discard(count(upvalues));
 }
 
 /// Pushes `object[name]`, after making it a new table unless it is one. Says whether it was.
@@ -92,8 +91,9 @@ fn push_subtable(vm: &mut Vm, object: Value, name: &[u8]) -> Result<bool, Throw>
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_getsubtable(state: State, index: Index, name: Text) -> c_int {
+    let object = state.value(index);
     state
-        .run(0, |vm| push_subtable(vm, index.value(vm), name.bytes()))
+        .run(0, |vm| push_subtable(vm, object, name.bytes()))
         .into()
 }
 
@@ -102,14 +102,14 @@ extern "C" fn luaL_requiref(state: State, name: Text, open: CFunction, is_global
     let name = name.bytes();
     state.run(0, |vm| {
         push_subtable(vm, vm.registry().into(), LOADED_KEY.as_bytes())?;
-        let loaded = Index::TOP.value(vm);
+        let loaded = vm.arg(vm.top());
         let mut module = vm.field(loaded, name)?;
         let is_new = !module.is_truthy();
         if is_new {
-            let (open, argument) = (plain_function(vm, open)?, vm.heap.new_string(name)?);
+            let (open, argument) = (plain_function(vm, open), vm.heap.new_string(name)?);
             module = vm.call_with(open, &[argument.into()])?;
         }
-        Index::TOP.set(vm, module);
+        vm.put(vm.top(), module);
         if is_new {
             vm.assign_field(loaded, name, module)?;
         }

@@ -4,6 +4,8 @@
 
 use std::ffi::c_int;
 
+use grua_runtime::value::Value;
+
 use crate::index::Index;
 use crate::state::State;
 
@@ -13,12 +15,12 @@ const NIL_REFERENCE: c_int = -1;
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_ref(state: State, index: Index) -> c_int {
+    if state.value(Index::TOP).is_nil() {
+        state.pop();
+        return NIL_REFERENCE;
+    }
+    let (table, value) = (state.table(index), state.pop());
     state.attempt(|vm| {
-        if Index::TOP.value(vm).is_nil() {
-            vm.pop();
-            return Ok(NIL_REFERENCE);
-        }
-        let (table, value) = (index.table(vm), vm.pop());
         let key = match table.get_int(FIRST_FREE).to_int() {
             None | Some(0) => table.border() + 1,
             Some(free) => {
@@ -31,14 +33,16 @@ extern "C" fn luaL_ref(state: State, index: Index) -> c_int {
     })
 }
 
+/// It may not raise. With no memory for the list, the key is only not handed out again.
 #[unsafe(no_mangle)]
 extern "C" fn luaL_unref(state: State, index: Index, reference: c_int) {
-    if reference < 0 {
+    let Some(table) = state.value(index).as_table().filter(|_| reference >= 0) else {
         return;
+    };
+    let (heap, key) = (&mut state.vm().heap, i64::from(reference));
+    if table.set_int(heap, key, table.get_int(FIRST_FREE)).is_ok() {
+        _ = table.set_int(heap, FIRST_FREE, key.into());
+    } else {
+        _ = table.set_int(heap, key, Value::NIL);
     }
-    state.attempt(|vm| {
-        let (table, key) = (index.table(vm), i64::from(reference));
-        table.set_int(&mut vm.heap, key, table.get_int(FIRST_FREE))?;
-        Ok(table.set_int(&mut vm.heap, FIRST_FREE, key.into())?)
-    });
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use grua_runtime::vm::Throw;
+use grua_runtime::vm::{Throw, Vm};
 
 use crate::abi::{KFunction, OK, count, status, status_of};
 use crate::function::continuation;
@@ -19,9 +19,8 @@ fn wanted(results: c_int) -> Option<usize> {
 /// The landing of the C function that is running on this thread, if that may be left by a yield.
 #[inline(always)]
 fn yieldable<'a>(state: State) -> Option<&'a Landing> {
-    landing::innermost(state.vm()).filter(|landing| {
-        landing.role == Role::Function && state.is_running() && state.enter().is_yieldable()
-    })
+    landing::running(state)
+        .filter(|landing| landing.role == Role::Function && state.vm().can_yield(state.thread()))
 }
 
 #[unsafe(no_mangle)]
@@ -33,6 +32,7 @@ pub extern "C" fn lua_callk(
     then: Option<KFunction>,
 ) {
     let (arguments, results) = (count(arguments), wanted(results));
+    state.require(arguments + 1);
     match then.filter(|_| yieldable(state).is_some()) {
         Some(then) => {
             state.attempt(|vm| vm.call_continued(arguments, results, continuation(then, context)))
@@ -51,12 +51,17 @@ extern "C" fn lua_pcallk(
     then: Option<KFunction>,
 ) -> c_int {
     let (arguments, results) = (count(arguments), wanted(results));
-    let vm = state.enter();
-    let handler = (handler.0 != 0).then(|| handler.position(vm));
+    state.require(arguments + 1);
+    // A handler that is not on the stack, or is one of the arguments, would not be there when needed.
+    let function = state.top() - arguments - 1;
+    let distance = function.checked_sub(handler.offset(state.top()));
+    let handler = move |vm: &Vm| distance.map(|distance| vm.top() - arguments - distance);
     let Some((then, landing)) = then.and_then(|then| Some((then, yieldable(state)?))) else {
-        return status(vm.protected_call(arguments, results, handler));
+        return status(state.with(move |vm| vm.protected_call(arguments, results, handler(vm))));
     };
-    match vm.protected_call_continued(arguments, results, handler, continuation(then, context)) {
+    let then_go_on = continuation(then, context);
+    match state.with(|vm| vm.protected_call_continued(arguments, results, handler(vm), then_go_on))
+    {
         Ok(()) => OK,
         Err(Throw::Yield) => landing.jump(Exit::Thrown(Throw::Yield)),
         // Where a yield was possible, an error goes to the continuation even if there was none.
@@ -66,5 +71,6 @@ extern "C" fn lua_pcallk(
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_error(state: State) -> c_int {
-    state.attempt(|vm| Err(vm.rethrow(Throw::Error)))
+    let error = state.pop();
+    state.attempt(|vm| Err(vm.throw(error)))
 }

@@ -68,10 +68,10 @@ unsafe extern "C" fn lua_dump(
     data: *mut c_void,
     strip: c_int,
 ) -> c_int {
+    let Some(closure) = state.value(Index::TOP).as_closure() else {
+        return 1;
+    };
     state.run(0, |vm| {
-        let Some(closure) = Index::TOP.value(vm).as_closure() else {
-            return Ok(1);
-        };
         let chunk = bytecode::dump(&closure.proto.source, strip != 0);
         // SAFETY: the caller gives a `lua_Writer` and its data.
         call_back(vm, Role::Callback, |state| unsafe {

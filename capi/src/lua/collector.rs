@@ -17,21 +17,20 @@ const IS_RUNNING: c_int = 9;
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_gc(state: State, request: c_int, amount: c_int) -> c_int {
-    let amount = count(amount);
-    state.run(0, |vm| {
-        Ok(match request {
-            STOP | RESTART => {
-                vm.set_collector_running(request == RESTART);
-                0
-            }
-            COLLECT => vm.collect().map(|()| 0)?,
-            KILOBYTES => (vm.heap.used_bytes() / 1024) as c_int,
-            ODD_BYTES => (vm.heap.used_bytes() % 1024) as c_int,
-            STEP => vm.collect_by(amount * 1024)?.into(),
-            SET_PAUSE => vm.set_collector_pause(amount as u32) as c_int,
-            SET_STEP_MULTIPLIER => vm.set_collector_step_multiplier(amount as u32) as c_int,
-            IS_RUNNING => vm.is_collector_running().into(),
-            _ => -1,
-        })
-    })
+    // Only a collection takes the stack, so that an allocator may ask for the count.
+    let (vm, amount) = (state.vm(), count(amount));
+    match request {
+        STOP | RESTART => {
+            vm.set_collector_running(request == RESTART);
+            0
+        }
+        COLLECT => state.run(0, |vm| vm.collect().map(|()| 0)),
+        KILOBYTES => (vm.heap.used_bytes() / 1024) as c_int,
+        ODD_BYTES => (vm.heap.used_bytes() % 1024) as c_int,
+        STEP => state.run(0, |vm| vm.collect_by(amount * 1024)).into(),
+        SET_PAUSE => vm.set_collector_pause(amount as u32) as c_int,
+        SET_STEP_MULTIPLIER => vm.set_collector_step_multiplier(amount as u32) as c_int,
+        IS_RUNNING => vm.is_collector_running().into(),
+        _ => -1,
+    }
 }

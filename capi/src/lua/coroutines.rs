@@ -31,7 +31,7 @@ extern "C" fn lua_status(state: State) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_isyieldable(state: State) -> c_int {
-    state.with(|vm| vm.is_yieldable().into())
+    state.vm().can_yield(state.thread()).into()
 }
 
 /// Why the current thread cannot be resumed with so many arguments.
@@ -47,17 +47,32 @@ fn obstacle(vm: &Vm, arguments: usize) -> Option<&'static str> {
     }
 }
 
-/// The VM counts nested calls by itself, so it needs no thread to resume from.
+fn refuse(vm: &mut Vm, arguments: usize, message: &str) -> Resumed {
+    vm.truncate(vm.top() - arguments);
+    let refusal = vm.protect(0, None, |vm| {
+        Err::<(), _>(vm.throw_message(Throw::Error, message.as_bytes()))
+    });
+    Resumed::Failed(refusal.err().unwrap_or(Throw::Error))
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn lua_resume(state: State, _from: Option<State>, arguments: c_int) -> c_int {
-    let (vm, arguments) = (state.enter(), count(arguments));
-    if let Some(message) = obstacle(vm, arguments) {
-        vm.truncate(vm.top() - arguments);
-        state.attempt(|vm| vm.push_bytes(message.as_bytes()));
-        return status_of(Throw::Error);
-    }
-    let resumer = landing::innermost(vm).map(|landing| landing.thread);
-    match vm.resume_current(resumer, arguments) {
+extern "C" fn lua_resume(state: State, from: Option<State>, arguments: c_int) -> c_int {
+    let arguments = count(arguments);
+    state.require(arguments);
+    let depth = from.map_or(0, |from| from.vm().host_depth_of(from.thread()));
+    let resumer = from
+        .map(State::thread)
+        .filter(|from| from.vm == state.thread().vm);
+    let resumed = state.with(|vm| {
+        let resumed = match obstacle(vm, arguments) {
+            Some(message) => refuse(vm, arguments, message),
+            None => vm.at_host_depth(depth, |vm| vm.resume_current(resumer, arguments)),
+        };
+        // The host will push the next arguments without asking.
+        vm.try_reserve(FREE_SLOTS);
+        resumed
+    });
+    match resumed {
         Resumed::Returned(_) => OK,
         Resumed::Yielded(_) => YIELD,
         Resumed::Failed(kind) => status_of(kind),
@@ -71,13 +86,13 @@ extern "C" fn lua_yieldk(
     context: isize,
     then: Option<KFunction>,
 ) -> c_int {
-    let landing = landing::innermost(state.vm()).filter(|_| state.is_running());
+    let (landing, values) = (landing::running(state), count(values).min(state.top()));
     let kind = state.with(|vm| match landing.map(|landing| landing.role) {
         Some(Role::Hook) => vm.yield_values(0, None),
         None | Some(Role::Callback) if vm.is_yieldable() => {
             vm.runtime_error("attempt to yield across a C-call boundary")
         }
-        _ => vm.yield_values(count(values), then.map(|then| continuation(then, context))),
+        _ => vm.yield_values(values, then.map(|then| continuation(then, context))),
     });
     match landing {
         // A hook runs on to its end, and the thread yields then.

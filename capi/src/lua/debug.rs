@@ -4,6 +4,8 @@ use std::ffi::c_int;
 use std::mem::MaybeUninit;
 
 use grua_runtime::bytecode::Prototype;
+use grua_runtime::heap::Gc;
+use grua_runtime::object::Thread;
 use grua_runtime::value::Value;
 use grua_runtime::vm::{Frame, Throw, Vm, short_source};
 
@@ -31,8 +33,10 @@ pub struct Record {
     is_vararg: MaybeUninit<bool>,
     is_tail_call: MaybeUninit<bool>,
     short_source: [MaybeUninit<u8>; SHORT_SOURCE_SIZE],
-    /// The private part: a [`Frame::id`].
-    pub frame: MaybeUninit<usize>,
+    /// The private part: a [`Frame::id`], in what is padding to C, and its thread. A host may ask one
+    /// thread about a frame of another.
+    frame: MaybeUninit<u32>,
+    thread: MaybeUninit<Gc<Thread>>,
 }
 
 /// A line's number, or -1 for none.
@@ -40,12 +44,20 @@ pub fn line_number(line: Option<u32>) -> c_int {
     line.map_or(-1, |line| line as c_int)
 }
 
+const _: () = assert!(size_of::<Record>() == 128);
+
 impl Record {
+    pub fn set_frame(&mut self, thread: Gc<Thread>, frame: Option<Frame>) {
+        self.frame.write(frame.map_or(0, Frame::id) as u32);
+        self.thread.write(thread);
+    }
+
     /// # Safety
     /// The record came from `lua_getstack` or was given to a hook.
     unsafe fn frame(&self, vm: &Vm) -> Option<Frame> {
-        // SAFETY: both of those set the field.
-        vm.frame_by_id(vm.current_thread(), unsafe { self.frame.assume_init() })
+        // SAFETY: both of those set the fields.
+        let (thread, id) = unsafe { (self.thread.assume_init(), self.frame.assume_init()) };
+        vm.frame_by_id(thread, id as usize)
     }
 
     /// Fills in the fields of one option, and says whether there is such an option.
@@ -128,17 +140,17 @@ fn active_lines(vm: &mut Vm, function: Value) -> Result<Value, Throw> {
 extern "C" fn lua_getstack(state: State, level: c_int, record: &mut Record) -> c_int {
     let level = usize::try_from(level).ok();
     let frame = level.and_then(|level| state.vm().frame(state.thread(), level));
-    frame
-        .map(|frame| record.frame.write(frame.id()))
-        .is_some()
-        .into()
+    if frame.is_some() {
+        record.set_frame(state.thread(), frame);
+    }
+    frame.is_some().into()
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_getinfo(state: State, options: Text, record: &mut Record) -> c_int {
-    let vm = state.enter();
+    let vm = state.vm();
     let (options, function, frame) = match options.bytes() {
-        [b'>', options @ ..] => (options, vm.pop(), None),
+        [b'>', options @ ..] => (options, state.pop(), None),
         // SAFETY: without `>`, the caller gives the record of a frame.
         options => match unsafe { record.frame(vm) } {
             Some(frame) => (options, vm.frame_function(frame), Some(frame)),
@@ -169,39 +181,30 @@ fn give_variable(state: State, variable: Option<(&[u8], Value)>) -> Text {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_getlocal(state: State, record: Option<&Record>, number: c_int) -> Text {
-    state.with(|vm| {
-        let Some(record) = record else {
-            let code = code_of(Index::TOP.value(vm));
-            return names::name(
-                vm,
-                code.and_then(|code| code.local_name(number as usize, 0)),
-            );
-        };
-        // SAFETY: the caller gives the record of a frame.
-        let frame = unsafe { record.frame(vm) };
-        give_variable(
-            state,
-            frame.and_then(|frame| vm.local(frame, number.into())),
-        )
-    })
+    let Some(record) = record else {
+        let code = code_of(state.value(Index::TOP));
+        let name = code.and_then(|code| code.local_name(number as usize, 0));
+        return names::name(state.vm(), name);
+    };
+    // SAFETY: the caller gives the record of a frame.
+    let variable = state.with(|vm| vm.local(unsafe { record.frame(vm) }?, number.into()));
+    give_variable(state, variable)
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_setlocal(state: State, record: &Record, number: c_int) -> Text {
-    state.with(|vm| {
-        // SAFETY: the caller gives the record of a frame.
-        let (frame, value) = (unsafe { record.frame(vm) }, Index::TOP.value(vm));
-        let name = frame.and_then(|frame| vm.set_local(frame, number.into(), value));
-        finish_assignment(vm, name)
-    })
+    let value = state.value(Index::TOP);
+    // SAFETY: the caller gives the record of a frame.
+    let name = state.with(|vm| vm.set_local(unsafe { record.frame(vm) }?, number.into(), value));
+    finish_assignment(state, name)
 }
 
 /// Pops the value if there was a variable to take it, and gives that one's name.
-fn finish_assignment(vm: &mut Vm, name: Option<&[u8]>) -> Text {
+fn finish_assignment(state: State, name: Option<&[u8]>) -> Text {
     if name.is_some() {
-        vm.pop();
+        state.pop();
     }
-    names::name(vm, name)
+    names::name(state.vm(), name)
 }
 
 /// C counts upvalues from 1.
@@ -211,29 +214,25 @@ fn from_zero(number: c_int) -> usize {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_getupvalue(state: State, function: Index, number: c_int) -> Text {
-    state.with(|vm| {
-        give_variable(
-            state,
-            vm.function_upvalue(function.value(vm), from_zero(number)),
-        )
-    })
+    let variable = state
+        .vm()
+        .function_upvalue(state.value(function), from_zero(number));
+    give_variable(state, variable)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_setupvalue(state: State, function: Index, number: c_int) -> Text {
-    state.with(|vm| {
-        let name =
-            vm.set_function_upvalue(function.value(vm), from_zero(number), Index::TOP.value(vm));
-        finish_assignment(vm, name)
-    })
+    let (function, value) = (state.value(function), state.value(Index::TOP));
+    let name = state.with(|vm| vm.set_function_upvalue(function, from_zero(number), value));
+    finish_assignment(state, name)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_upvalueid(state: State, function: Index, number: c_int) -> usize {
-    state.with(|vm| {
-        vm.upvalue_id(function.value(vm), from_zero(number))
-            .unwrap_or(0)
-    })
+    let id = state
+        .vm()
+        .upvalue_id(state.value(function), from_zero(number));
+    id.unwrap_or(0)
 }
 
 #[unsafe(no_mangle)]
@@ -244,16 +243,11 @@ extern "C" fn lua_upvaluejoin(
     source: Index,
     source_number: c_int,
 ) {
-    state.with(|vm| {
-        let [target, source] = [target, source].map(|index| {
-            let closure = index.value(vm).as_closure();
-            closure.expect("the C API was given an index that must hold a Lua function")
-        });
-        vm.join_upvalues(
-            target,
-            from_zero(target_number),
-            source,
-            from_zero(source_number),
-        );
-    });
+    let find = |function, number| {
+        let (closure, index) = (state.value(function).as_closure()?, from_zero(number));
+        closure.upvalue(index).map(|_| (closure, index))
+    };
+    if let Some((target, source)) = find(target, target_number).zip(find(source, source_number)) {
+        state.with(|vm| vm.join_upvalues(target.0, target.1, source.0, source.1));
+    }
 }

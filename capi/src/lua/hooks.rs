@@ -43,10 +43,7 @@ fn call_c_hook(vm: &mut Vm, event: HookEvent, address: usize) -> Result<(), Thro
     };
     record.event.write(event);
     record.current_line.write(line_number(line));
-    record.frame.write(
-        vm.frame(vm.current_thread(), 0)
-            .map_or(0, |frame| frame.id()),
-    );
+    record.set_frame(vm.current_thread(), vm.frame(vm.current_thread(), 0));
     vm.reserve(FREE_SLOTS)?;
     let record = UnsafeCell::new(record);
     let call = |state| {
@@ -54,7 +51,11 @@ fn call_c_hook(vm: &mut Vm, event: HookEvent, address: usize) -> Result<(), Thro
         unsafe { hook(state, record.get()) };
         0
     };
-    call_back(vm, Role::Hook, call).map(drop)
+    match call_back(vm, Role::Hook, call) {
+        // It is made anew, since the hook may have resumed another thread after asking for it.
+        Err(Throw::Yield) => Err(vm.yield_values(0, None)),
+        outcome => outcome.map(drop),
+    }
 }
 
 /// What C sees of a hook that `debug.sethook` set. It may call that, or set it again later.

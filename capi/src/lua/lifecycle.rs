@@ -1,9 +1,10 @@
 //! Making and closing a state, and what its host supplies: an allocator and a panic function.
 
-use std::ffi::c_void;
+use std::ffi::{c_long, c_uint, c_void};
 use std::{mem, process};
 
 use grua_runtime::heap::{AllocFn, Allocator};
+use grua_runtime::number::random::Source;
 use grua_runtime::vm::{Throw, Vm};
 
 use crate::abi::{CFunction, Out};
@@ -12,6 +13,17 @@ use crate::state::State;
 
 /// `LUA_VERSION_NUM`.
 pub static VERSION: f64 = 503.0;
+
+unsafe extern "C" {
+    safe fn srandom(seed: c_uint);
+    safe fn random() -> c_long;
+}
+
+/// The process's generator, which a host may seed once for all of its states.
+static C_GENERATOR: Source = Source {
+    seed: |seed| srandom(seed),
+    draw: || random() as u32,
+};
 
 #[derive(Default)]
 struct PanicFunction(Option<CFunction>);
@@ -23,11 +35,10 @@ pub fn new_state(allocator: Allocator) -> Option<State> {
     if let Some(options) = grua_jit::Options::from_env() {
         grua_jit::attach(&mut vm, options);
     }
-    #[cfg(feature = "jit")]
-    if let Some(options) = grua_jit::Options::from_env() {
-        grua_jit::attach(&mut vm, options);
-    }
+    vm.follows_locale = true;
+    vm.random.source = Some(&C_GENERATOR);
     crate::enable_c_modules(&mut vm);
+    vm.lend_stack();
     Some(Box::leak(vm).main_thread().into())
 }
 
@@ -39,6 +50,8 @@ unsafe extern "C" fn lua_newstate(allocate: AllocFn, data: *mut c_void) -> Optio
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_close(state: State) {
+    // The stack is not reclaimed, for no value on it matters now. So a signal handler, to which it
+    // was never lent, may close the state too.
     state.vm().close();
     // SAFETY: `new_state` leaked the box, and the caller uses no thread of it again.
     drop(unsafe { Box::from_raw(state.vm()) });
@@ -51,12 +64,13 @@ pub extern "C" fn lua_atpanic(state: State, function: Option<CFunction>) -> Opti
 
 /// An error that nothing catches. The panic function may leave by a jump of its own.
 pub fn panic(state: State, kind: Throw) -> ! {
-    let vm = state.enter();
-    let error = vm.take_error(kind);
-    if vm.push(error).is_err() {
-        vm.put(vm.top(), error);
-    }
-    if let Some(function) = vm.extension::<PanicFunction>().0 {
+    state.with(|vm| {
+        let error = vm.take_error(kind);
+        if vm.push(error).is_err() {
+            vm.put(vm.top(), error);
+        }
+    });
+    if let Some(function) = state.vm().extension::<PanicFunction>().0 {
         // SAFETY: the host gave this function for the purpose.
         unsafe { function(state) };
     }

@@ -12,5 +12,5 @@ mod names;
 mod operators;
 pub mod push;
 pub mod read;
-mod stack;
+pub mod stack;
 pub mod tables;

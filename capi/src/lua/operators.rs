@@ -16,29 +16,31 @@ const LESS_EQUAL: c_int = 2;
 #[unsafe(no_mangle)]
 extern "C" fn lua_arith(state: State, op: c_int) {
     use ArithOp::*;
-    let op = [
+    let ops = [
         Add, Sub, Mul, Mod, Pow, Div, IDiv, BAnd, BOr, BXor, Shl, Shr, Unm, BNot,
-    ][op as usize];
-    let is_unary = matches!(op, Unm | BNot);
-    state.run(if is_unary { 1 } else { 2 }, move |vm| {
-        let right = vm.pop();
-        let left = if is_unary { right } else { vm.pop() };
-        let result = vm.arith(op, left, right)?;
-        vm.push(result)
-    });
+    ];
+    let Some(&op) = ops.get(op as usize) else {
+        return state.attempt(|vm| Err(vm.error("invalid operator for 'lua_arith'")));
+    };
+    let right = state.pop();
+    let left = if matches!(op, Unm | BNot) {
+        right
+    } else {
+        state.pop()
+    };
+    state.push(state.run(0, move |vm| vm.arith(op, left, right)));
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_rawequal(state: State, left: Index, right: Index) -> c_int {
-    state.with(move |vm| {
-        let operands = left.get(vm).zip(right.get(vm));
-        operands.is_some_and(|(a, b)| a.raw_equal(b)).into()
-    })
+    let operands = state.get(left).zip(state.get(right));
+    operands.is_some_and(|(a, b)| a.raw_equal(b)).into()
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_compare(state: State, left: Index, right: Index, op: c_int) -> c_int {
-    let holds = state.run(0, move |vm| match (op, left.get(vm).zip(right.get(vm))) {
+    let operands = state.get(left).zip(state.get(right));
+    let holds = state.run(0, move |vm| match (op, operands) {
         (EQUAL, Some((a, b))) => vm.equal(a, b),
         (LESS, Some((a, b))) => vm.less(a, b),
         (LESS_EQUAL, Some((a, b))) => vm.less_equal(a, b),
@@ -52,6 +54,7 @@ extern "C" fn lua_concat(state: State, values: c_int) {
     match count(values) {
         0 => _ = push_bytes(state, b""),
         values => {
+            state.require(values);
             state.run(values, move |vm| vm.concat(values));
             state.collect_if_due();
         }
@@ -60,5 +63,6 @@ extern "C" fn lua_concat(state: State, values: c_int) {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_len(state: State, index: Index) {
-    state.push(state.run(0, move |vm| vm.length(index.value(vm))));
+    let value = state.value(index);
+    state.push(state.run(0, move |vm| vm.length(value)));
 }

@@ -6,7 +6,7 @@ use grua_runtime::number;
 use grua_runtime::value::{Slot, Value};
 
 use crate::abi::{self, CFunction, Text, count};
-use crate::function::{new_closure, plain_function};
+use crate::function::{new_closure, plain_function, refuse};
 use crate::state::State;
 
 const MAX_UPVALUES: usize = 255;
@@ -38,7 +38,7 @@ extern "C" fn lua_pushlightuserdata(state: State, pointer: *mut c_void) {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_pushthread(state: State) -> c_int {
-    state.push(state.thread());
+    state.push_own(state.thread().into());
     (state.thread() == state.vm().main_thread()).into()
 }
 
@@ -76,18 +76,20 @@ extern "C" fn lua_stringtonumber(state: State, text: Text) -> usize {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn lua_pushcclosure(state: State, function: CFunction, upvalues: c_int) {
-    let upvalues = count(upvalues);
-    state.push_new(|vm| match upvalues {
-        0 => plain_function(vm, function),
-        1..=MAX_UPVALUES => {
-            let kept = vm.top() - upvalues;
-            let values: Vec<_> = vm.frame_slots()[kept..].iter().map(Slot::get).collect();
-            let closure = new_closure(vm, function, &values)?;
-            vm.truncate(kept);
-            Ok(closure.into())
-        }
-        _ => Err(vm.error("too many upvalues for a C function")),
+pub extern "C" fn lua_pushcclosure(state: State, function: Option<CFunction>, upvalues: c_int) {
+    let (function, upvalues) = (function.unwrap_or(refuse), count(upvalues));
+    if upvalues == 0 {
+        return state.push(plain_function(state.vm(), function));
+    } else if upvalues > MAX_UPVALUES {
+        return state.attempt(|vm| Err(vm.error("too many upvalues for a C function")));
+    }
+    state.require(upvalues);
+    state.push_new(|vm| {
+        let kept = vm.top() - upvalues;
+        let values: Vec<_> = vm.frame_slots()[kept..].iter().map(Slot::get).collect();
+        let closure = new_closure(vm, function, &values)?;
+        vm.truncate(kept);
+        Ok(closure)
     });
 }
 

@@ -37,7 +37,8 @@ pub extern "C" fn lua_type(state: State, index: Index) -> c_int {
 }
 
 pub fn type_name(kind: c_int) -> &'static CStr {
-    TYPE_NAMES[(kind - NONE) as usize]
+    let name = TYPE_NAMES.get(kind.wrapping_sub(NONE) as usize);
+    name.unwrap_or(&TYPE_NAMES[0])
 }
 
 #[unsafe(no_mangle)]
@@ -85,7 +86,7 @@ fn report<T: Default>(number: Option<T>, is_number: Out<c_int>) -> T {
 extern "C" fn lua_tonumberx(state: State, index: Index, is_number: Out<c_int>) -> f64 {
     #[inline(never)]
     extern "C" fn convert(state: State, index: Index, is_number: Out<c_int>) -> f64 {
-        report(index.value(state.vm()).to_float(), is_number)
+        report(state.value(index).to_float(), is_number)
     }
     read(state, index, move |value| match value.as_number() {
         Some(number) => report(Some(number.to_float()), is_number),
@@ -97,7 +98,7 @@ extern "C" fn lua_tonumberx(state: State, index: Index, is_number: Out<c_int>) -
 extern "C" fn lua_tointegerx(state: State, index: Index, is_number: Out<c_int>) -> i64 {
     #[inline(never)]
     extern "C" fn convert(state: State, index: Index, is_number: Out<c_int>) -> i64 {
-        report(index.value(state.vm()).to_int(), is_number)
+        report(state.value(index).to_int(), is_number)
     }
     read(state, index, move |value| match value.as_int() {
         Some(int) => report(Some(int), is_number),
@@ -115,11 +116,12 @@ pub extern "C" fn lua_tolstring(state: State, index: Index, length: Out<usize>) 
     /// A number is replaced by its string, which keeps that alive.
     #[inline(never)]
     extern "C" fn convert(state: State, index: Index, length: Out<usize>) -> Text {
-        let Some(string) = state.attempt(|vm| Ok(vm.coerce_to_string(index.value(vm))?)) else {
+        let Some(number) = state.value(index).as_number() else {
             length.set(0);
             return Text::NULL;
         };
-        index.set(state.vm(), string.into());
+        let string = state.attempt(|vm| Ok(vm.number_to_string(number)?));
+        state.set(index, string.into());
         state.collect_if_due();
         length.text_of(string)
     }
@@ -141,7 +143,7 @@ extern "C" fn lua_rawlen(state: State, index: Index) -> usize {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_tocfunction(state: State, index: Index) -> Option<CFunction> {
-    state.with(move |vm| Some(as_c_function(vm, index.value(vm).as_native()?)))
+    Some(as_c_function(state.vm(), state.value(index).as_native()?))
 }
 
 /// The block of a full userdata, or the pointer that a light one is.

@@ -286,6 +286,9 @@ impl Heap {
         self.old_finalizable = 0;
         self.pacer.rounds = 0;
         self.phase = Phase::Marking;
+        for native in &self.permanent_natives {
+            native.erase().color.set(self.epoch);
+        }
         for index in 0..self.event_names.len() {
             self.mark(self.event_names[index].erase());
         }

@@ -31,7 +31,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use crate::native_code::Registry;
-use crate::object::{Proto, Shapes, Str, Table};
+use crate::object::{Native, Proto, Shapes, Str, Table};
 use crate::signal::{Signal, Signals};
 use crate::stress;
 use crate::value::Value;
@@ -58,6 +58,8 @@ pub struct Heap {
     pub(crate) code: Registry,
     /// Every function prototype. The list is weak.
     pub(crate) protos: Vec<Gc<Proto>>,
+    /// Functions that are in boxes of their own, and are never scanned.
+    pub(crate) permanent_natives: Vec<Gc<Native>>,
     /// The names of the metamethods, by [`crate::object::Event`].
     pub(crate) event_names: Vec<Gc<Str>>,
     /// The strings of one byte that have been made, by that byte.
@@ -111,6 +113,7 @@ impl Heap {
             shapes: Shapes::default(),
             code: Registry::default(),
             protos: Vec::new(),
+            permanent_natives: Vec::new(),
             event_names: Vec::new(),
             byte_strings: Box::new([None; _]),
             gray: Vec::new(),
@@ -373,6 +376,9 @@ impl Drop for Heap {
         }
         // SAFETY: objects do not outlive their heap.
         unsafe {
+            for native in &self.permanent_natives {
+                drop(Box::from_raw(native.as_ptr()));
+            }
             self.large.free_all(self.allocator);
             self.space.free_all(self.allocator);
         }

@@ -41,7 +41,11 @@ impl Heap {
 
     #[cold]
     fn verify(&mut self, roots: &Roots) {
-        self.verifier = Some(Box::default());
+        let seen = self.permanent_natives.iter().map(|native| native.erase());
+        self.verifier = Some(Box::new(Verifier {
+            seen: seen.collect(),
+            ..Verifier::default()
+        }));
         roots
             .values
             .iter()

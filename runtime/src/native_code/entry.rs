@@ -8,6 +8,7 @@ use super::EntryPoint;
 use crate::heap::Gc;
 use crate::hint::by_words;
 use crate::interpreter::Instr;
+use crate::machine_stack::with_ample_room;
 use crate::object::Proto;
 use crate::stress::sweep;
 use crate::value::Slot;
@@ -47,9 +48,6 @@ pub const RECURSIVE: usize = usize::MAX;
 pub type Trampoline =
     unsafe extern "C" fn(vm: *mut Vm, base: *mut Slot, arguments: usize, code: usize) -> Outcome;
 
-/// How much of the machine stack native code may use, unless the host says otherwise.
-const DEFAULT_STACK_BUDGET: usize = 256 << 10;
-
 #[repr(C)]
 pub(crate) struct Backend {
     compiler: Option<Box<dyn Compiler>>,
@@ -60,7 +58,6 @@ pub(crate) struct Backend {
     pub(crate) pending: Result<Step, Throw>,
     /// How many entries into native code are on the machine stack.
     depth: u32,
-    stack_budget: usize,
     pub(super) stack_limit: usize,
 }
 
@@ -72,7 +69,6 @@ impl Default for Backend {
             period: u8::MAX,
             pending: Ok(Step::Run),
             depth: 0,
-            stack_budget: DEFAULT_STACK_BUDGET,
             stack_limit: 0,
         }
     }
@@ -83,12 +79,6 @@ impl Backend {
     pub(crate) fn first_period(&self) -> u8 {
         if sweep::is_on() { 1 } else { self.period }
     }
-}
-
-#[inline(always)]
-pub(super) fn stack_pointer() -> usize {
-    let marker = std::mem::MaybeUninit::<u8>::uninit();
-    &raw const marker as usize
 }
 
 /// An Arm core may run instructions that it fetched before another core rewrote them, even after
@@ -123,7 +113,7 @@ impl Vm {
     ) -> Option<T> {
         // The compiler owns the installed code, so a panic must leak it rather than drop it.
         let mut compiler = ManuallyDrop::new(self.backend.compiler.take()?);
-        let result = body(&mut **compiler, self);
+        let result = with_ample_room(|| body(&mut **compiler, self));
         self.backend.compiler = Some(ManuallyDrop::into_inner(compiler));
         Some(result)
     }
@@ -133,18 +123,11 @@ impl Vm {
         self.backend.depth
     }
 
-    /// How much of the machine stack native code may use, below the host's outermost call. Deeper
-    /// recursion still works, through the interpreter.
-    pub fn set_machine_stack_budget(&mut self, bytes: usize) {
-        self.backend.stack_budget = bytes;
-    }
-
-    /// Readies native code for the host's outermost call, which may be on another thread than the
-    /// one before.
+    /// Readies native code for a machine stack that it may use down to `limit`. That may be of another
+    /// thread than the one before.
     #[inline(always)]
-    pub(crate) fn arrive_from_host(&mut self) {
+    pub(crate) fn limit_native_code(&mut self, limit: usize) {
         discard_fetched_instructions();
-        let limit = stack_pointer().saturating_sub(self.backend.stack_budget) & !0xfff;
         if std::mem::replace(&mut self.backend.stack_limit, limit) != limit {
             self.heap.signals.rearm(limit);
         }

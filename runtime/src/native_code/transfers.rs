@@ -11,10 +11,10 @@
     reason = "the module's header has the one contract of all"
 )]
 
-use super::entry::stack_pointer;
 use super::{EXITED, Outcome, RECURSIVE, UNWOUND};
 use crate::heap::{Gc, Header, OutOfMemory};
 use crate::interpreter::Instr;
+use crate::machine_stack::stack_pointer;
 use crate::object::{Intrinsic, Native, Upvalue};
 use crate::signal::Signal;
 use crate::stress::{Stress, sweep};

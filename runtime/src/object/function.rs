@@ -230,6 +230,26 @@ impl Heap {
         Ok(closure)
     }
 
+    /// A native function without upvalues that lasts as long as the heap. It is outside the pages and
+    /// the limit, so making one cannot fail, and it is always marked.
+    pub fn new_permanent_native(&mut self, function: NativeFn, data: usize) -> Gc<Native> {
+        let header = Header::new(Kind::Native);
+        header.color.set(self.epoch);
+        let native = Box::into_raw(Box::new(Native {
+            header,
+            upvalue_count: 0,
+            is_light: Cell::new(true),
+            intrinsic: Intrinsic::None,
+            function,
+            data: Cell::new(data),
+            host: None,
+        }));
+        // SAFETY: the heap frees it only when it is dropped.
+        let native = unsafe { Gc::from_address(native as usize) };
+        self.permanent_natives.push(native);
+        native
+    }
+
     /// A native function with at most 255 upvalues. `host` is dropped as a userdata's is.
     pub fn new_native(
         &mut self,

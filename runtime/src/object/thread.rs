@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell, UnsafeCell};
 use std::sync::Weak;
 
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
-use crate::vm::{Continuation, Hook, Stack, Throw, Vm};
+use crate::vm::{Catcher, Continuation, Hook, Nesting, Stack, Throw, Vm};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ThreadStatus {
@@ -17,25 +17,30 @@ pub enum ThreadStatus {
 #[repr(C)]
 pub struct Thread {
     header: Header,
+    /// Whether a hook or a finalizer is running on it, which its hook does not see.
+    pub(crate) is_in_hook: Cell<bool>,
     /// Where in the stack the coroutine's function is.
     pub(crate) body: Cell<u32>,
     pub(crate) status: Cell<ThreadStatus>,
     /// Where in the stack the values of the last yield began.
-    pub(crate) yielded_from: Cell<usize>,
+    pub(crate) yielded_from: Cell<u32>,
+    /// The base of the frame that the running hook was called for, as an offset, or zero.
+    pub(crate) hooked_frame: Cell<u32>,
     /// The C API's extra space, which lies just before what a `lua_State *` points to.
     pub extra_space: UnsafeCell<[u8; 8]>,
     /// The state that the thread belongs to. A `lua_State *` points here.
     pub vm: Cell<*mut Vm>,
-    /// The C API may copy `vm` here while the thread is the current one and has not yielded. The VM
-    /// clears it when either ends, so one test tells that API that the stack is as it seems.
-    pub direct_vm: Cell<*mut Vm>,
-    /// Out of date while the thread is the current one: the VM has the stack then.
+    /// For the C API: the innermost call into C on this thread, which is where its errors jump to.
+    pub c_call: Cell<*mut std::ffi::c_void>,
+    /// While the thread is the current one the VM has the stack, unless it has [lent](Vm::lend_stack) it.
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
     pub(crate) resumer: Cell<Option<Gc<Thread>>>,
     /// The host's [`Wait`](crate::stdlib::coroutine::Wait) for which it was last suspended.
     pub(crate) wait: Cell<Weak<()>>,
     pub(crate) continuations: RefCell<Vec<Continuation>>,
+    pub(crate) catcher: Cell<Catcher>,
+    pub(crate) nesting: Cell<Nesting>,
     pub(crate) hook: Cell<Option<Hook>>,
     /// The last instruction that the line hook saw, and how many are left until the count hook.
     pub(crate) hook_last_pc: Cell<usize>,
@@ -85,16 +90,20 @@ impl Heap {
         let stack = Stack::new(self)?;
         let thread = Thread {
             header: Header::new(Kind::Thread),
+            is_in_hook: Cell::new(false),
             body: Cell::new(0),
             status: Cell::new(ThreadStatus::Ready),
             yielded_from: Cell::new(0),
+            hooked_frame: Cell::new(0),
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
-            direct_vm: Cell::new(std::ptr::null_mut()),
+            c_call: Cell::new(std::ptr::null_mut()),
             stack: Cell::new(stack),
             resumer: Cell::new(None),
             wait: Cell::default(),
             continuations: RefCell::default(),
+            catcher: Cell::default(),
+            nesting: Cell::default(),
             hook: Cell::new(None),
             hook_countdown: Cell::new(0),
             hook_last_pc: Cell::new(0),

@@ -2,14 +2,11 @@
 
 use super::driver::Step;
 use super::link::{self, Kind, Link};
-use super::{Throw, Vm};
+use super::{MAX_HOST_DEPTH, Throw, Vm};
 use crate::heap::Gc;
 use crate::interpreter::Instr;
 use crate::object::Thread;
 use crate::value::Value;
-
-/// How deeply calls that use the machine stack may nest.
-pub const MAX_HOST_DEPTH: u32 = 200;
 
 /// Why a continuation is run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,11 +56,6 @@ pub struct CatchPoint {
 }
 
 impl Vm {
-    /// How deeply calls that use the machine stack are nested.
-    pub fn host_depth(&self) -> u32 {
-        self.depth
-    }
-
     /// Calls the function that lies below the top `arguments` values, and replaces them all with
     /// `results` values, or with as many as there are. The callee cannot yield.
     #[inline]
@@ -106,7 +98,10 @@ impl Vm {
             .top()
             .checked_sub(arguments + 1)
             .expect("the function is on the stack");
-        self.enter_host_level()?;
+        if self.depth + 1 >= MAX_HOST_DEPTH || !self.may_nest_here() {
+            return self.call_elsewhere(arguments, results, flags);
+        }
+        self.depth += 1;
         let (base, pc) = (self.stack.offset(self.stack.base), self.stack.pc);
         let index = self
             .callee()
@@ -114,7 +109,7 @@ impl Vm {
             .map_or(0, |closure| closure.proto.index_of(pc));
         let flags = flags
             | link::STOP
-            | if self.hooked_frame == Some((self.current, base)) {
+            | if self.current.hooked_frame.get() as usize == base {
                 link::HOOK
             } else {
                 0
@@ -137,16 +132,17 @@ impl Vm {
         }
     }
 
-    /// Counts one more use of the machine stack. On success the caller must undo it.
-    #[inline(always)]
-    pub(super) fn enter_host_level(&mut self) -> Result<(), Throw> {
-        if self.depth == 0 {
-            self.arrive_from_host();
-        } else if self.depth + 1 >= MAX_HOST_DEPTH {
-            return Err(self.runtime_error("C stack overflow"));
-        }
-        self.depth += 1;
-        Ok(())
+    #[cold]
+    fn call_elsewhere(
+        &mut self,
+        arguments: usize,
+        results: Option<usize>,
+        flags: u8,
+    ) -> Result<(), Throw> {
+        (self.depth + 1 < MAX_HOST_DEPTH)
+            .then(|| self.nest_elsewhere(|vm| vm.call_yieldable(arguments, results, flags)))
+            .flatten()
+            .unwrap_or_else(|| Err(self.runtime_error("C stack overflow")))
     }
 
     /// As [`Vm::call`], but the callee may yield if the caller could. Then this gives
@@ -226,7 +222,7 @@ impl Vm {
         body: impl FnOnce(&mut Vm) -> Result<T, Throw>,
     ) -> Result<T, Throw> {
         let point = self.catch_point(consumed);
-        body(self).map_err(|kind| match kind {
+        self.catching(handler, body).map_err(|kind| match kind {
             Throw::Yield => kind,
             _ => self.catch_at(point, kind, handler),
         })
@@ -270,9 +266,9 @@ impl Vm {
         base: usize,
         top: usize,
     ) -> Throw {
+        let is_due = matches!(kind, Throw::Error | Throw::Syntax) && !self.is_error_handled;
         let mut value = self.take_error(kind);
-        if let Some(handler) = handler.filter(|_| matches!(kind, Throw::Error | Throw::Syntax)) {
-            let handler = self.stack.live_slots()[handler].get();
+        if let Some(handler) = handler.filter(|_| is_due) {
             (kind, value) = self.run_handler(handler, value);
         }
         if kind == Throw::Memory {
@@ -288,35 +284,6 @@ impl Vm {
             .borrow_mut()
             .retain(|continuation| continuation.frame <= base);
         kind
-    }
-
-    /// An error in a handler goes to that handler again, as often as calls may nest.
-    fn run_handler(&mut self, handler: Value, mut value: Value) -> (Throw, Value) {
-        for depth in self.depth..MAX_HOST_DEPTH + MAX_HOST_DEPTH / 8 {
-            if depth == MAX_HOST_DEPTH {
-                let kind = self.throw_message(Throw::Error, b"C stack overflow");
-                value = self.take_error(kind);
-            }
-            // The handler must be able to run where the error was that calls nest too deeply.
-            let lent = (self.depth + MAX_HOST_DEPTH / 8).saturating_sub(MAX_HOST_DEPTH);
-            let lent = if std::mem::replace(&mut self.is_depth_lent, true) {
-                None
-            } else {
-                Some(lent)
-            };
-            self.depth -= lent.unwrap_or(0);
-            self.cover_registers();
-            let outcome = self.call_with(handler, &[value]);
-            self.depth += lent.unwrap_or(0);
-            self.is_depth_lent = lent.is_none();
-            match outcome {
-                Ok(result) => return (Throw::Error, result),
-                Err(Throw::Error) => value = self.take_error(Throw::Error),
-                Err(kind) => return (kind, self.take_error(kind)),
-            }
-        }
-        let kind = self.throw_message(Throw::Handler, b"error in error handling");
-        (kind, self.take_error(kind))
     }
 
     /// Puts the top above the registers of the current frame, if it is a Lua frame.

@@ -50,10 +50,14 @@ impl Vm {
 
     #[inline(always)]
     fn switch_to_other(&mut self, thread: Gc<Thread>) {
-        let previous = self.current;
-        previous.stack.set(Stack::read(&self.stack));
-        previous.direct_vm.set(std::ptr::null_mut());
-        self.heap.remember_thread(previous);
+        self.current.stack.set(Stack::read(&self.stack));
+        self.replace_current(thread);
+    }
+
+    /// The second half of a switch, once the record of the current thread is up to date.
+    #[inline(always)]
+    pub(super) fn replace_current(&mut self, thread: Gc<Thread>) {
+        self.heap.remember_thread(self.current);
         // SAFETY: nothing else has the record of a thread that is not current.
         (self.current, self.stack) = (thread, Stack::read(unsafe { &*thread.stack.as_ptr() }));
         // Another thread may have set the hook, and answered the signal that this one goes by.
@@ -84,6 +88,11 @@ impl Vm {
     #[inline(always)]
     pub fn is_yieldable(&self) -> bool {
         self.stack.unyieldable == 0
+    }
+
+    /// As [`Vm::is_yieldable`], for any thread.
+    pub fn can_yield(&self, thread: Gc<Thread>) -> bool {
+        self.stack_of(thread).unyieldable == 0
     }
 
     #[inline]
@@ -118,18 +127,6 @@ impl Vm {
         continuation
             .and_then(|continuation| self.push_continuation(continuation).err())
             .unwrap_or(Throw::Yield)
-    }
-
-    /// How many values of the current frame lie under those that it yielded, if it is suspended.
-    /// They are the frame's own, and not for whoever resumes it to see.
-    #[inline(always)]
-    pub fn values_under_yield(&self) -> usize {
-        if self.current.status() != ThreadStatus::Yielded {
-            return 0;
-        }
-        std::hint::cold_path();
-        let base = self.stack.offset(self.stack.base);
-        self.current.yielded_from.get().saturating_sub(base)
     }
 
     /// [`Vm::resume`], whatever the state of the thread.
@@ -197,14 +194,11 @@ impl Vm {
     pub fn resume_current(&mut self, resumer: Option<Gc<Thread>>, arguments: usize) -> Resumed {
         let thread = self.current;
         if self.depth + 1 >= MAX_HOST_DEPTH {
-            self.truncate(self.top() - arguments);
-            let kind = self.throw_message(Throw::Error, b"C stack overflow");
-            let message = self.take_error(kind);
-            self.stack.push(message);
-            return Resumed::Failed(kind);
-        }
-        if self.depth == 0 {
-            self.arrive_from_host();
+            return self.refuse_to_nest(arguments);
+        } else if !self.may_nest_here() {
+            return self
+                .nest_elsewhere(move |vm| vm.resume_current(resumer, arguments))
+                .unwrap_or_else(|| self.refuse_to_nest(arguments));
         }
         let step = match thread.status.replace(ThreadStatus::Ready) {
             ThreadStatus::Yielded => self.step_after_yield(arguments),
@@ -227,11 +221,19 @@ impl Vm {
         self.depth += 1;
         thread.resumer.set(resumer);
         let unyieldable = std::mem::replace(&mut self.stack.unyieldable, 0);
-        let was_in_hook = std::mem::replace(&mut self.is_in_hook, false);
         let next = self.first_resumed_step(step);
         let resumed = self.finish_resuming(next);
-        (self.is_in_hook, self.stack.unyieldable) = (was_in_hook, unyieldable);
+        self.stack.unyieldable = unyieldable;
         resumed
+    }
+
+    #[cold]
+    fn refuse_to_nest(&mut self, arguments: usize) -> Resumed {
+        self.truncate(self.top() - arguments);
+        let kind = self.throw_message(Throw::Error, b"C stack overflow");
+        let message = self.take_error(kind);
+        self.stack.push(message);
+        Resumed::Failed(kind)
     }
 
     fn first_resumed_step(&mut self, step: Step) -> Result<Step, Throw> {
@@ -267,9 +269,8 @@ impl Vm {
             }
             Err(Throw::Yield) => {
                 thread.status.set(ThreadStatus::Yielded);
-                thread.direct_vm.set(std::ptr::null_mut());
                 let top = self.stack.offset(self.stack.top);
-                thread.yielded_from.set(top - self.yield_count);
+                thread.yielded_from.set((top - self.yield_count) as u32);
                 Resumed::Yielded(self.yield_count)
             }
             Err(kind) => self.fail(kind),

@@ -4,7 +4,7 @@
 //! to the driver as a [`Step`]. All of a thread's state is in its stack, so any driver can carry on
 //! with frames that another driver, or native code, had to leave.
 
-use super::link::{self, Kind, Link, called_slot};
+use super::link::{self, Kind, Link};
 use super::{HookEvent, Resumption, Throw, Vm};
 use crate::heap::Gc;
 use crate::hint::keep_as_written;
@@ -258,46 +258,18 @@ impl Vm {
     fn catch(&mut self, kind: Throw, floor: usize) -> Result<Step, Throw> {
         let mut base = self.searched.unwrap_or(self.stack.offset(self.stack.base));
         while kind != Throw::Abort && base > floor {
-            // SAFETY: the frames are as the error left them.
-            let (function, link, caller) = unsafe {
-                let function = called_slot(self.stack.at(base));
-                (
-                    self.stack.offset(function),
-                    Link::of(function),
-                    Link::of(function).caller_base(function),
-                )
-            };
-            if function <= floor {
+            let site = self.call_site(base);
+            if site.function <= floor {
                 break;
             }
-            base = self.stack.offset(caller);
-            let continuation = self
-                .current
-                .continuations
-                .borrow()
-                .iter()
-                .rev()
-                .find(|it| it.frame <= base)
-                .copied();
-            match (link.kind(), continuation) {
-                (Kind::Protected, _) => {
-                    return self.fail_protected(
-                        kind,
-                        (function > base).then_some(base),
-                        base,
-                        function,
-                    );
-                }
-                (Kind::Host, Some(continuation))
-                    if continuation.frame == base && continuation.is_protected =>
-                {
-                    let handler = continuation.handler.map(|position| base + position - 1);
-                    let kind = self.recover(kind, handler, base, function);
-                    return self
-                        .pass_on_abort(kind)
-                        .map(|()| Step::Continue(Resumption::Failed(kind)));
-                }
-                _ => {}
+            base = site.caller;
+            if site.kind == Kind::Protected {
+                return self.fail_protected(kind, site.handler, base, site.function);
+            } else if site.is_protected {
+                let kind = self.recover(kind, site.handler, base, site.function);
+                return self
+                    .pass_on_abort(kind)
+                    .map(|()| Step::Continue(Resumption::Failed(kind)));
             }
         }
         self.searched = Some(base);

@@ -43,7 +43,7 @@ impl Vm {
 
     #[inline(always)]
     pub(crate) fn is_hooked(&self) -> bool {
-        self.current.hook().is_some() && !self.is_in_hook
+        self.current.hook().is_some() && !self.current.is_in_hook.get()
     }
 
     /// After a nested call, which may have set a hook and answered the signal for it: raises that
@@ -52,7 +52,7 @@ impl Vm {
     pub(super) fn announce_hook(&self) {
         if self.current.hook().is_some() {
             std::hint::cold_path();
-            if (self.hooked_frame).is_none_or(|(thread, _)| thread != self.current) {
+            if self.current.hooked_frame.get() == 0 {
                 self.heap.signals.raise(Signal::Hook);
             }
         }
@@ -74,13 +74,14 @@ impl Vm {
         );
         let cannot_yield = u32::from(!matches!(event, HookEvent::Line(_) | HookEvent::Count));
         self.cover_registers();
-        self.is_in_hook = true;
+        let thread = self.current;
+        thread.is_in_hook.set(true);
         self.stack.unyieldable += cannot_yield;
-        let outer = self.hooked_frame.replace((self.current, base));
+        let outer = thread.hooked_frame.replace(base as u32);
         let outcome = (hook.function)(self, event, hook.data);
-        self.hooked_frame = outer;
+        thread.hooked_frame.set(outer);
         self.stack.unyieldable -= cannot_yield;
-        self.is_in_hook = false;
+        thread.is_in_hook.set(false);
         if matches!(outcome, Ok(()) | Err(Throw::Yield)) {
             self.stack.top = self.stack.at(top);
         }

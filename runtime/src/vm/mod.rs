@@ -9,10 +9,12 @@ mod call;
 mod coroutine;
 pub(crate) mod driver;
 mod frames;
+mod handler;
 mod hook;
 pub mod link;
 mod load;
 mod native;
+mod nesting;
 pub(crate) mod operations;
 mod poll;
 pub(crate) mod quick_resume;
@@ -20,17 +22,22 @@ mod sampling;
 pub(crate) mod stack;
 mod throw;
 mod traceback;
+mod window;
 
-pub use call::{CatchPoint, Continuation, ContinuationFn, MAX_HOST_DEPTH, Resumption};
+pub use call::{CatchPoint, Continuation, ContinuationFn, Resumption};
 pub use coroutine::{CoroutineStatus, Resumed};
 pub use frames::{Frame, short_source};
+pub(crate) use handler::Catcher;
 pub use hook::{Hook, HookEvent, HookFn};
+pub use nesting::MAX_HOST_DEPTH;
+pub(crate) use nesting::Nesting;
 pub use operations::address_of;
 pub use poll::{HostRoots, InterruptHandler};
 pub use sampling::{Activity, Place, Sampler};
 pub use stack::MAX_FRAME_SLOTS;
 pub(crate) use stack::Stack;
 pub use throw::Throw;
+pub use window::Window;
 
 use std::any::{Any, TypeId};
 use std::sync::Arc;
@@ -49,8 +56,6 @@ pub const MAIN_THREAD_KEY: i64 = 1;
 pub const GLOBALS_KEY: i64 = 2;
 pub const LOADED_KEY: &str = "_LOADED";
 
-pub type Collation = fn(Gc<Str>, Gc<Str>) -> std::cmp::Ordering;
-
 #[repr(C)]
 pub struct Vm {
     pub heap: Heap,
@@ -62,6 +67,8 @@ pub struct Vm {
     pub(crate) metatables: [Option<Gc<Table>>; TYPE_NAMES.len()],
     /// The value of the error that is being thrown.
     error: Value,
+    /// Whether its message handler has already run.
+    is_error_handled: bool,
     memory_message: Value,
     /// The base of the frame down to which the search for a catch point has come, as an offset.
     searched: Option<usize>,
@@ -69,17 +76,17 @@ pub struct Vm {
     yield_count: usize,
     /// How deeply calls from the host, metamethods and resumes are nested on the machine stack.
     depth: u32,
-    /// Whether a hook or a finalizer is running, which hooks do not see.
-    is_in_hook: bool,
-    /// The thread and the base of the frame that the running hook was called for.
-    hooked_frame: Option<(Gc<Thread>, usize)>,
+    /// Where on the machine stack they may nest further.
+    region: nesting::Region,
+    /// How much of that native code may use.
+    native_budget: usize,
     is_finalizing: bool,
     /// Whether a message handler is running on depth beyond the limit.
     is_depth_lent: bool,
     pub(crate) backend: Backend,
     pub random: Random,
-    /// How strings are ordered, once a locale has been chosen.
-    pub collation: Option<Collation>,
+    /// Whether strings are ordered by the process's locale, whatever that is at the time.
+    pub follows_locale: bool,
     /// Called at a poll once [`crate::signal::Signal::Interrupt`] is raised.
     pub interrupt_handler: Option<InterruptHandler>,
     /// Called at a poll once [`crate::signal::Signal::Sample`] is raised.
@@ -90,10 +97,10 @@ pub struct Vm {
     pub scratch: Vec<u8>,
     pub(crate) patterns: PatternCache,
     pub(crate) io_keys: [Option<Gc<Str>>; IoKey::COUNT],
-    /// For the C API: the innermost call into C, which is where its errors jump to.
+    /// For the C API: the latest call into C, as long as such calls end in the order of a stack.
     pub c_call: *mut std::ffi::c_void,
-    /// For the C API: a root that holds the value of each plain C function, by its address.
-    pub c_functions: Option<Gc<Table>>,
+    /// For the C API: the values that it keeps alive.
+    pub c_roots: Vec<Value>,
     extensions: Vec<(TypeId, Box<dyn Any>)>,
 }
 
@@ -115,17 +122,18 @@ impl Vm {
             registry,
             metatables: Default::default(),
             error: Value::NIL,
+            is_error_handled: false,
             memory_message,
             searched: None,
             yield_count: 0,
             depth: 0,
-            is_in_hook: false,
-            hooked_frame: None,
+            region: nesting::Region::default(),
+            native_budget: nesting::DEFAULT_NATIVE_BUDGET,
             is_finalizing: false,
             is_depth_lent: false,
             backend: Backend::default(),
             random: Random::default(),
-            collation: None,
+            follows_locale: false,
             interrupt_handler: None,
             sampler: None,
             host_roots: None,
@@ -133,7 +141,7 @@ impl Vm {
             patterns: PatternCache::default(),
             io_keys: Default::default(),
             c_call: std::ptr::null_mut(),
-            c_functions: None,
+            c_roots: Vec::new(),
             extensions: Vec::new(),
         });
         main.vm.set(&raw mut *vm);
@@ -152,6 +160,10 @@ impl Vm {
     #[inline(always)]
     pub fn registry(&self) -> Gc<Table> {
         self.registry
+    }
+
+    pub fn set_registry(&mut self, registry: Gc<Table>) {
+        self.registry = registry;
     }
 
     /// What the registry holds as the global environment. A host may have put anything there.

@@ -69,16 +69,6 @@ impl Vm {
         Ok(())
     }
 
-    /// Pushes a value unless the stack would have to grow, and says whether it did.
-    #[inline(always)]
-    pub fn push_if_room(&mut self, value: Value) -> bool {
-        let has_room = self.stack.top < self.stack.limit;
-        if has_room {
-            self.stack.push(value);
-        }
-        has_room
-    }
-
     #[inline]
     pub fn push_all(&mut self, values: &[Value]) -> Result<(), Throw> {
         self.reserve(values.len())?;
@@ -138,25 +128,7 @@ impl Vm {
 
     /// Turns the values from `position` to the top by `count` places towards the top.
     pub fn rotate(&mut self, position: usize, count: usize) {
-        let slots = &self.frame_slots()[position - 1..];
-        let carry = |value, slot: &Slot| {
-            let displaced = slot.get();
-            slot.set(value);
-            displaced
-        };
-        match slots {
-            // Inserting or removing one value is nearly always what this is for.
-            [.., last] if count == 1 => _ = slots.iter().fold(last.get(), carry),
-            [first, rest @ ..] if count == rest.len() => _ = slots.iter().rfold(first.get(), carry),
-            _ => {
-                let (front, back) = slots.split_at(slots.len() - count);
-                for part in [front, back, slots] {
-                    for (low, high) in part.iter().zip(part.iter().rev()).take(part.len() / 2) {
-                        low.set(carry(low.get(), high));
-                    }
-                }
-            }
-        }
+        rotate(&self.frame_slots()[position - 1..], count);
     }
 
     /// Puts a value at a position, and shifts up those from there on.
@@ -231,5 +203,27 @@ impl Vm {
         self.register(table, functions)?;
         self.push(table)?;
         Ok(table)
+    }
+}
+
+/// Turns the values of `slots` by `count` places towards the end.
+pub(super) fn rotate(slots: &[Slot], count: usize) {
+    let carry = |value, slot: &Slot| {
+        let displaced = slot.get();
+        slot.set(value);
+        displaced
+    };
+    match slots {
+        // Inserting or removing one value is nearly always what this is for.
+        [.., last] if count == 1 => _ = slots.iter().fold(last.get(), carry),
+        [first, rest @ ..] if count == rest.len() => _ = slots.iter().rfold(first.get(), carry),
+        _ => {
+            let (front, back) = slots.split_at(slots.len() - count);
+            for part in [front, back, slots] {
+                for (low, high) in part.iter().zip(part.iter().rev()).take(part.len() / 2) {
+                    low.set(carry(low.get(), high));
+                }
+            }
+        }
     }
 }

@@ -11,6 +11,7 @@ use crate::heap::{Gc, OutOfMemory};
 use crate::number::{self, ArithError, ArithOp, Number};
 use crate::object::table::flag;
 use crate::object::{Event, Str, Table};
+use crate::stdlib::system;
 use crate::value::{Tag, Value, View};
 
 /// How long a chain of `__index` or `__newindex` tables may be.
@@ -303,12 +304,24 @@ impl Vm {
         })
     }
 
-    /// The order of two strings: by their bytes, unless [`Vm::collation`] is set.
+    #[inline]
+    pub(crate) fn orders_by_bytes(&self) -> bool {
+        !(self.follows_locale && system::may_have_collation())
+    }
+
+    /// The order of two strings.
     #[inline]
     pub fn collate(&self, a: Gc<Str>, b: Gc<Str>) -> Ordering {
-        match self.collation {
-            None => a.bytes().cmp(b.bytes()),
-            Some(collate) => collate(a, b),
+        #[inline(never)]
+        fn by_locale(a: Gc<Str>, b: Gc<Str>) -> Ordering {
+            match system::may_have_collation() {
+                true => system::collate(a.bytes_with_nul(), b.bytes_with_nul()),
+                false => a.bytes().cmp(b.bytes()),
+            }
+        }
+        match self.follows_locale {
+            true => by_locale(a, b),
+            false => a.bytes().cmp(b.bytes()),
         }
     }
 

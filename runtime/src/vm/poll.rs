@@ -34,6 +34,10 @@ impl Vm {
         if self.heap.signals.is_raised(Signal::Collect) {
             self.answer_collect();
         }
+        if !self.heap.pacer.is_running {
+            // Finalizers that are left over wait for the end of the next cycle.
+            self.heap.signals.take(Signal::Finalize);
+        }
         self.run_finalizers()
     }
 
@@ -79,8 +83,8 @@ impl Vm {
             self.registry.into(),
             self.error,
             self.memory_message,
-            self.c_functions.into(),
         ]);
+        values.extend(&self.c_roots);
         values.extend(self.metatables.map(Value::from));
         self.current.stack.set(self.stack);
         let result = collect(
@@ -170,11 +174,11 @@ impl Vm {
             return Ok(());
         }
         self.push_all(&[finalizer, object])?;
-        let was_in_hook = std::mem::replace(&mut self.is_in_hook, true);
+        let was_in_hook = self.current.is_in_hook.replace(true);
         self.is_finalizing = true;
         let outcome = self.protect(2, None, |vm| vm.call_flagged(1, Some(0), link::FINALIZER));
         self.is_finalizing = false;
-        self.is_in_hook = was_in_hook;
+        self.current.is_in_hook.set(was_in_hook);
         let Err(kind) = outcome else { return Ok(()) };
         let value = self.pop();
         if kind != Throw::Error {

@@ -64,8 +64,8 @@ impl Vm {
             let is_plain = thread.status() == ThreadStatus::Yielded
                 && thread != self.current
                 && thread.hook().is_none()
-                && !self.is_in_hook
                 && (1..MAX_HOST_DEPTH - 1).contains(&self.depth)
+                && self.region.has_room()
                 && (*thread.continuations.as_ptr()).is_empty();
             let stack = is_plain.then(|| &*thread.stack.as_ptr())?;
             let (function, link) = (stack.base.sub(1), Link::of(stack.base.sub(1)));
@@ -101,7 +101,6 @@ impl Vm {
             (saved.base, saved.top, saved.unyieldable) = (base, first, self.stack.unyieldable);
             self.stack.take_over(&*thread.stack.as_ptr());
             (self.stack.top, self.stack.unyieldable) = (function.add(count), 0);
-            resumer.direct_vm.set(std::ptr::null_mut());
             thread.status.set(ThreadStatus::Ready);
             thread.resumer.set(Some(resumer));
             (self.current, self.depth) = (thread, self.depth + 1);
@@ -131,12 +130,11 @@ impl Vm {
             saved.take_over(&self.stack);
             (saved.base, saved.top, saved.pc) = (self.stack.base, first, self.stack.pc);
             saved.unyieldable = 1;
-            thread.yielded_from.set(saved.offset(first));
+            thread.yielded_from.set(saved.offset(first) as u32);
             let own = &*resumer.stack.as_ptr();
             self.stack.take_over(own);
             (self.stack.base, self.stack.unyieldable) = (own.base, own.unyieldable);
         }
-        thread.direct_vm.set(std::ptr::null_mut());
         thread.status.set(ThreadStatus::Yielded);
         thread.resumer.set(None);
         (self.current, self.depth) = (resumer, self.depth - 1);

@@ -115,6 +115,12 @@ impl Stack {
         (self.offset(self.top) - uncounted).saturating_add(count) <= MAX_FRAME_SLOTS
     }
 
+    /// Whether shrinking leaves room for `count` more values, even after the frame has been emptied.
+    #[inline(always)]
+    pub(super) fn keeps_room(&self, count: usize) -> bool {
+        self.offset(self.top) - self.offset(self.base) + count <= KEPT_SLOTS / 2
+    }
+
     /// Pushes a value for which there is room, if only in the slack.
     #[inline(always)]
     pub(crate) fn push(&mut self, value: Value) {
@@ -316,7 +322,7 @@ impl Vm {
     #[inline]
     pub fn promise_room(&mut self, count: usize) -> bool {
         let has_room = self.try_reserve(count);
-        if has_room && count > KEPT_SLOTS / 2 {
+        if has_room && !self.stack.keeps_room(count) {
             self.stack.promised = self
                 .stack
                 .promised

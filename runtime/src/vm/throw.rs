@@ -33,7 +33,7 @@ impl Vm {
     /// Throws a value as an error of any kind but `Yield`.
     #[cold]
     pub fn throw_as(&mut self, kind: Throw, value: Value) -> Throw {
-        self.error = value;
+        (self.error, self.is_error_handled) = (value, false);
         kind
     }
 
@@ -122,7 +122,7 @@ impl Vm {
 
     /// The value of an error that was just caught.
     pub fn take_error(&mut self, kind: Throw) -> Value {
-        self.searched = None;
+        (self.searched, self.is_error_handled) = (None, false);
         let value = std::mem::replace(&mut self.error, Value::NIL);
         if kind == Throw::Memory {
             self.memory_message

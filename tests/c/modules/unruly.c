@@ -7,7 +7,7 @@ static int swallow_errors(lua_State *L) {
     return 0;
 }
 
-static int return_too_many(lua_State *L) { return lua_gettop(L) + 1; }
+static int return_too_many(lua_State *L) { return lua_gettop(L) + 2; }
 
 static int push_without_asking(lua_State *L) {
     for (lua_Integer left = luaL_checkinteger(L, 1); left > 0; left--)
@@ -29,6 +29,35 @@ static int call_by_address(lua_State *L) {
     return function(L);
 }
 
+static int store_in(lua_State *L) {
+    lua_pushinteger(L, 1);
+    lua_rawseti(L, 1, 1);
+    return 0;
+}
+
+/* Each of these names a place that is not there, or a value of the wrong type. */
+static int miss_everything(lua_State *L) {
+    lua_pushinteger(L, 1);
+    lua_copy(L, 1, 5);
+    lua_copy(L, 1, -5);
+    lua_copy(L, 1, lua_upvalueindex(1));
+    lua_copy(L, 1, LUA_REGISTRYINDEX);
+    lua_rotate(L, 5, 1);
+    lua_rotate(L, 1, 9);
+    lua_getuservalue(L, 1);
+    lua_setuservalue(L, 1);
+    lua_upvaluejoin(L, 1, 1, 1, 1);
+    luaL_unref(L, 1, 1);
+    lua_xmove(lua_newthread(L), L, 2);
+    lua_pop(L, 100);
+    lua_pushcclosure(L, store_in, 2);
+    lua_pushinteger(L, lua_resume(lua_newthread(L), L, 3));
+    lua_remove(L, -2);
+    lua_pushinteger(L, lua_pcall(L, 5, 0, 9));
+    lua_pushstring(L, lua_typename(L, 77));
+    return lua_gettop(L);
+}
+
 int luaopen_unruly(lua_State *L) {
     static const luaL_Reg functions[] = {
         {"swallow_errors", swallow_errors},
@@ -36,6 +65,8 @@ int luaopen_unruly(lua_State *L) {
         {"push_without_asking", push_without_asking},
         {"call_on_other_thread", call_on_other_thread},
         {"call_by_address", call_by_address},
+        {"store_in", store_in},
+        {"miss_everything", miss_everything},
         {NULL, NULL},
     };
     luaL_newlib(L, functions);

@@ -2,10 +2,13 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
+use std::mem::offset_of;
 use std::ptr;
 
 use super::Key;
+use crate::heap::Gc;
 use crate::object::NativeFn;
+use crate::object::Thread;
 use crate::stdlib::outcome::{give_outcome, give_termination};
 use crate::stdlib::system::File;
 use crate::value::Value;
@@ -162,8 +165,15 @@ fn refuse_to_close(vm: &mut Vm) -> Result<usize, Throw> {
 /// # Safety
 /// `state` must be the `lua_State` of the running thread.
 unsafe extern "C" fn close_for_c<const ORIGIN: usize>(state: *mut c_void) -> c_int {
-    // SAFETY: a `lua_State *` points to the address of its VM, which the caller has lent to C.
-    let vm = unsafe { &mut **state.cast::<*mut Vm>() };
-    vm.protect(0, None, CLOSERS[ORIGIN].1)
-        .map_or(0, |count| count as c_int)
+    // SAFETY: a `lua_State *` points to a thread's `vm` field, and the caller has lent that VM to C.
+    let (vm, thread) = unsafe {
+        (
+            &mut **state.cast::<*mut Vm>(),
+            Gc::from_address(state.addr() - offset_of!(Thread, vm)),
+        )
+    };
+    vm.reclaim_stack(thread);
+    let outcome = vm.protect(0, None, CLOSERS[ORIGIN].1);
+    vm.lend_stack();
+    outcome.map_or(0, |count| count as c_int)
 }

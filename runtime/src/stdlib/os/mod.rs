@@ -52,6 +52,8 @@ fn exit(vm: &mut Vm) -> Result<usize, Throw> {
     if vm.arg(2).is_truthy() {
         vm.close();
     }
+    // A host's exit handlers may use the state.
+    vm.lend_stack();
     system::exit(code as i32)
 }
 
@@ -78,8 +80,7 @@ fn setlocale(vm: &mut Vm) -> Result<usize, Throw> {
         &LOCALE_CATEGORIES.map(|category| category.0),
     )?;
     let locale = system::set_locale(LOCALE_CATEGORIES[category].1, name);
-    vm.collation = system::has_collation()
-        .then_some(|a, b| system::collate(a.bytes_with_nul(), b.bytes_with_nul()));
+    vm.follows_locale |= system::has_collation();
     give_text_or_nil(vm, locale)
 }
 

@@ -39,6 +39,20 @@ pub fn has_collation() -> bool {
     set_locale(libc::LC_COLLATE, None).is_some_and(|name| !matches!(&*name, b"C" | b"POSIX"))
 }
 
+/// As [`has_collation`], but quick enough to ask before each comparison, and true if in doubt.
+#[inline]
+pub fn may_have_collation() -> bool {
+    cfg_select! {
+        all(target_os = "linux", target_env = "gnu", not(miri)) => {
+            /// `_NL_COLLATE_NRULES`, which is a number in place of the pointer.
+            const RULE_COUNT: libc::nl_item = libc::LC_COLLATE << 16;
+            // SAFETY: it needs no lock, for glibc never frees what `setlocale` has loaded.
+            unsafe { libc::nl_langinfo(RULE_COUNT) as usize as u32 != 0 }
+        }
+        _ => { true }
+    }
+}
+
 /// The locale's order of two runs of C strings, each of which ends in its zero.
 pub fn collate(a: &[u8], b: &[u8]) -> Ordering {
     let [mut left, mut right] = [a, b].map(|text| {

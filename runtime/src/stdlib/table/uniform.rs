@@ -95,7 +95,7 @@ pub(super) fn try_sort(vm: &mut Vm, table: Gc<Table>, length: i64) -> Result<boo
     match table.get_int(1).tag() {
         Tag::Int => sort_as::<i64>(vm, table, length),
         Tag::Float => sort_as::<FloatKey>(vm, table, length),
-        Tag::Str if vm.collation.is_none() => sort_as::<TextKey>(vm, table, length),
+        Tag::Str if vm.orders_by_bytes() => sort_as::<TextKey>(vm, table, length),
         _ => Ok(false),
     }
 }

@@ -1,0 +1,80 @@
+/* Runs a script in a new state, on a thread or a fiber that has a small stack with a guard below it. */
+
+#define _DEFAULT_SOURCE
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <ucontext.h>
+
+#include "lauxlib.h"
+#include "lualib.h"
+
+enum { GUARD_SIZE = 1 << 20 };
+
+static const char *script;
+
+/* Calls a function on a new Lua thread, where the count of nested calls starts again. */
+static int call_on_new_thread(lua_State *L) {
+    lua_State *thread = lua_newthread(L);
+    lua_pushvalue(L, 1);
+    lua_xmove(L, thread, 1);
+    int status = lua_pcall(thread, 0, 1, 0);
+    lua_xmove(thread, L, 1);
+    return status == LUA_OK ? 1 : lua_error(L);
+}
+
+/* Calls a function from a frame as large as those with a `luaL_Buffer` are. */
+static int call_with_buffer(lua_State *L) {
+    luaL_Buffer buffer;
+    luaL_buffinit(L, &buffer);
+    lua_call(L, 0, 1);
+    luaL_addvalue(&buffer);
+    return luaL_pushresult(&buffer), 1;
+}
+
+static void run_script(void) {
+    lua_State *L = luaL_newstate();
+    luaL_openlibs(L);
+    lua_register(L, "call_on_new_thread", call_on_new_thread);
+    lua_register(L, "call_with_buffer", call_with_buffer);
+    if (luaL_dofile(L, script)) {
+        fputs(lua_tostring(L, -1), stderr);
+        exit(1);
+    }
+    lua_close(L);
+}
+
+static void *thread_body(void *data) { return run_script(), data; }
+
+static int on_thread(lua_State *L) {
+    pthread_attr_t attributes;
+    pthread_t thread;
+    script = luaL_checkstring(L, 2);
+    pthread_attr_init(&attributes);
+    pthread_attr_setguardsize(&attributes, GUARD_SIZE);
+    if (pthread_attr_setstacksize(&attributes, luaL_checkinteger(L, 1) << 10) ||
+        pthread_create(&thread, &attributes, thread_body, NULL))
+        return luaL_error(L, "no thread");
+    return pthread_join(thread, NULL), 0;
+}
+
+static int on_fiber(lua_State *L) {
+    static ucontext_t outside, fiber;
+    size_t size = luaL_checkinteger(L, 1) << 10;
+    script = luaL_checkstring(L, 2);
+    char *guard = mmap(NULL, GUARD_SIZE + size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (guard == MAP_FAILED || mprotect(guard + GUARD_SIZE, size, PROT_READ | PROT_WRITE))
+        return luaL_error(L, "no fiber");
+    getcontext(&fiber);
+    fiber.uc_stack = (stack_t){.ss_sp = guard + GUARD_SIZE, .ss_size = size};
+    fiber.uc_link = &outside;
+    makecontext(&fiber, run_script, 0);
+    return swapcontext(&outside, &fiber), 0;
+}
+
+int luaopen_cramped(lua_State *L) {
+    static const luaL_Reg functions[] = {{"on_thread", on_thread}, {"on_fiber", on_fiber}, {NULL, NULL}};
+    luaL_newlib(L, functions);
+    return 1;
+}
