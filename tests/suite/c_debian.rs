@@ -4,13 +4,16 @@
 //! `cargo test --test suite c_debian -- --ignored`.
 
 use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
 use crate::c_api::{assert_prints, compiler, in_repository, jit_settings, programs};
 use crate::folder::Folder;
-use crate::process::{grua, run};
+use crate::process::{TIMEOUT, grua, run};
 
 const PENLIGHT: &str = "/usr/share/lua/5.3/pl";
 /// Debian installs luacheck for Lua 5.1 only, though it runs on any.
@@ -283,4 +286,107 @@ fn a_pandoc_filter_runs_on_the_library() {
         "*é* and `6 * 7`, `pandoc.Para(print)`",
     );
     assert_eq!(printed, "**É** AND `42`, `failed`\n");
+}
+
+#[test]
+#[ignore = "needs Debian's packages"]
+fn nmap_describes_a_script() {
+    // It opens no connection for this. The first line has the time.
+    let describe = |command: &mut Command| {
+        let printed = output_of(command.args(["--script-help", "banner"]));
+        printed.split_once('\n').unwrap().1.to_owned()
+    };
+    let expected = describe(&mut Command::new("nmap"));
+    assert!(expected.starts_with("\nbanner\nCategories: "), "{expected}");
+    for jit in jit_settings() {
+        assert_eq!(describe(&mut on_grua("nmap", jit)), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's packages"]
+fn strings_are_ordered_by_the_locale_that_a_host_sets() {
+    let folder = Folder::new();
+    let (locale, host) = (folder.path().join("english"), folder.path().join("host"));
+    output_of(
+        Command::new("localedef")
+            .args(["-i", "en_US", "-f", "ISO-8859-1"])
+            .arg(locale),
+    );
+    let flags = pkg_config(&["--cflags", "--libs", "lua5.3"]);
+    output_of(
+        compiler(&folder)
+            .args(["-o", "host", &script("locale.c")])
+            .args(flags),
+    );
+    let (english, by_bytes) = ("a a.b a.C b C\t100000\n", "C a a.C a.b b\t0\n");
+    let ours = jit_settings().map(|jit| on_grua(&host, jit));
+    for mut command in [Command::new(&host)].into_iter().chain(ours) {
+        command
+            .env("LOCPATH", folder.path())
+            .env("LC_ALL", "english");
+        assert_eq!(
+            output_of(&mut command),
+            [english, by_bytes, english].concat()
+        );
+    }
+}
+
+/// Asks for each of these numbers on one connection, and checks what `haproxy.lua` makes of it.
+fn send_requests(server: SocketAddr, numbers: impl Iterator<Item = usize>) {
+    let stream = TcpStream::connect(server).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
+    let mut reader = BufReader::new(&stream);
+    for number in numbers {
+        let sum: usize = (1..=number % 100).sum();
+        let (path, expected) = match number % 3 {
+            0 => ("service", format!("served {number}")),
+            _ => ("page", format!("{sum} /PAGE/{number} note{number}")),
+        };
+        let request = format!("GET /{path}/{number} HTTP/1.1\r\nhost: localhost\r\n\r\n");
+        (&stream).write_all(request.as_bytes()).unwrap();
+        let lines = reader.by_ref().lines().map(Result::unwrap);
+        let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+        let length = format!("content-length: {}", expected.len());
+        assert!(
+            head.contains(&length) && head[0].contains(" 200"),
+            "{head:?}"
+        );
+        let mut body = vec![0; expected.len()];
+        reader.read_exact(&mut body).unwrap();
+        assert_eq!(String::from_utf8_lossy(&body), expected);
+    }
+}
+
+/// `GRUA_HAPROXY_REQUESTS` sets the length of the run.
+#[test]
+#[ignore = "needs Debian's packages"]
+fn haproxy_serves_requests_on_two_threads() {
+    const CLIENTS: usize = 8;
+    let requests =
+        std::env::var("GRUA_HAPROXY_REQUESTS").map_or(8000, |text| text.parse().unwrap());
+    for jit in jit_settings() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap();
+        let mut server = on_grua("/usr/sbin/haproxy", jit)
+            .args(["-db", "-f", "haproxy.cfg"])
+            .current_dir(in_repository("tests/debian"))
+            .stdin(OwnedFd::from(listener))
+            .spawn()
+            .unwrap();
+        let clients: Vec<_> = (0..CLIENTS)
+            .map(|first| (first..requests).step_by(CLIENTS))
+            .map(|numbers| std::thread::spawn(move || send_requests(address, numbers)))
+            .collect();
+        let failures = clients
+            .into_iter()
+            .filter_map(|client| client.join().err())
+            .count();
+        let mapped = std::fs::read_to_string(format!("/proc/{}/maps", server.id()));
+        let end = server.try_wait().unwrap();
+        server.kill().unwrap();
+        server.wait().unwrap();
+        assert_eq!((failures, end), (0, None), "with the JIT {jit}");
+        assert!(mapped.unwrap().contains("/lib/grua/liblua5.3.so.0"));
+    }
 }
