@@ -6,6 +6,18 @@ static int return_one_too_many(lua_State *L) { return lua_gettop(L) + 1; }
 static int return_minus_one(lua_State *L) { return (void)L, -1; }
 static int fail_with_nothing(lua_State *L) { return lua_error(L); }
 
+static int push_negative_length(lua_State *L) { return lua_pushlstring(L, "x", (size_t)-1), 1; }
+static int make_negative_userdata(lua_State *L) { return lua_newuserdata(L, (size_t)-1), 1; }
+
+static int add_negative_length(lua_State *L) {
+    luaL_Buffer buffer;
+    luaL_buffinit(L, &buffer);
+    luaL_addlstring(&buffer, NULL, 0);
+    luaL_addchar(&buffer, 'x');
+    luaL_addlstring(&buffer, "x", (size_t)-1);
+    return 0;
+}
+
 static int describe_frame_of_other_thread(lua_State *L) {
     lua_Debug record;
     SHOW(lua_getstack(lua_tothread(L, 1), 1, &record));
@@ -55,6 +67,17 @@ static void test(lua_State *L) {
     run(L, "local co = coroutine.create(function()\n local mine = 5\n coroutine.yield()\n end)\n"
            "coroutine.resume(co) return co");
     TRY(L, describe_frame_of_other_thread);
+
+    TRY(L, push_negative_length);
+    TRY(L, make_negative_userdata);
+    TRY(L, add_negative_length);
+
+    /* A host forgets to pop the messages of chunks that do not compile. */
+    for (int i = 0; i < 3000; i++)
+        luaL_loadstring(L, "not Lua");
+    SHOW(lua_gettop(L));
+    SHOW_TEXT(lua_tostring(L, -1));
+    lua_settop(L, 0);
 
     /* An empty stack has `nil` under it. */
     lua_State *thread = lua_newthread(L);

@@ -90,12 +90,20 @@ impl Buffer {
         (self.head().start, self.head().capacity) = (start, capacity);
     }
 
+    /// # Safety
+    /// `start` points to `length` bytes, unless no buffer could hold that many.
+    #[inline(always)]
+    unsafe fn add_block(self, start: *const u8, length: usize, above: c_int) {
+        let end = self.room(length, above);
+        // SAFETY: there is room for them.
+        unsafe { ptr::copy(start, end, length) };
+        self.head().length += length;
+    }
+
     #[inline(always)]
     fn add(self, bytes: &[u8], above: c_int) {
-        let end = self.room(bytes.len(), above);
-        // SAFETY: there is room for them.
-        unsafe { ptr::copy(bytes.as_ptr(), end, bytes.len()) };
-        self.head().length += bytes.len();
+        // SAFETY: this is a slice.
+        unsafe { self.add_block(bytes.as_ptr(), bytes.len(), above) };
     }
 }
 
@@ -125,7 +133,7 @@ extern "C" fn luaL_prepbuffsize(buffer: Buffer, size: usize) -> *mut u8 {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn luaL_addlstring(buffer: Buffer, start: *const u8, length: usize) {
     // SAFETY: the caller gives that many bytes.
-    buffer.add(unsafe { abi::block(start, length) }, 0);
+    unsafe { buffer.add_block(start, length, 0) };
 }
 
 #[unsafe(no_mangle)]

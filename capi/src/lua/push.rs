@@ -49,8 +49,22 @@ pub fn push_bytes(state: State, bytes: &[u8]) -> Text {
         .into()
 }
 
+/// Refuses a size that no block can have, as is a negative number that C has converted.
+#[inline(always)]
+fn check_size(state: State, size: usize) {
+    #[cold]
+    #[inline(never)]
+    fn refuse_size(state: State) {
+        state.attempt(|vm| Err(vm.runtime_error("memory allocation error: block too big")))
+    }
+    if isize::try_from(size).is_err() {
+        refuse_size(state);
+    }
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn lua_pushlstring(state: State, start: *const u8, length: usize) -> Text {
+    check_size(state, length);
     // SAFETY: the caller gives that many bytes.
     push_bytes(state, unsafe { abi::block(start, length) })
 }
@@ -100,6 +114,7 @@ extern "C" fn lua_createtable(state: State, elements: c_int, fields: c_int) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn lua_newuserdata(state: State, size: usize) -> *mut u8 {
+    check_size(state, size);
     let userdata = state.push_new(move |vm| Ok(vm.heap.new_userdata(size, None)?));
     userdata.data()
 }

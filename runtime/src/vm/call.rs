@@ -253,6 +253,13 @@ impl Vm {
         let handler = handler.map(|position| base + position - 1);
         let kind = self.recover(kind, handler, base, base + kept);
         self.stack.pc = pc;
+        // The error may have gone into the slack, which a host that never pops would use up. If the
+        // stack cannot grow, it takes the place of the one before.
+        let is_cramped = !self.stack.has_room(0) && !self.try_reserve(0);
+        if is_cramped && self.stack.top > self.stack.limit.wrapping_add(2) && kept > 0 {
+            let error = self.pop();
+            self.put(kept, error);
+        }
         kind
     }
 

@@ -1,5 +1,7 @@
 /* Functions that the reference lets run wild, and that grua must keep in bounds. */
 
+#include <stdlib.h>
+
 #include "lauxlib.h"
 
 static int swallow_errors(lua_State *L) {
@@ -58,6 +60,23 @@ static int miss_everything(lua_State *L) {
     return lua_gettop(L);
 }
 
+static void *allocate_until(void *is_refusing, void *block, size_t old_size, size_t new_size) {
+    if (new_size == 0)
+        return free(block), NULL;
+    return *(int *)is_refusing && (!block || new_size > old_size) ? NULL : realloc(block, new_size);
+}
+
+/* Leaves more errors on a stack than it has room for, while it cannot grow. */
+static int pile_up_errors(lua_State *L) {
+    int is_refusing = 0, failures = 0;
+    lua_State *other = lua_newstate(allocate_until, &is_refusing);
+    is_refusing = 1;
+    for (int i = 0; i < 3000; i++)
+        failures += luaL_loadstring(other, "not Lua") != LUA_OK && lua_isstring(other, -1);
+    lua_close(other);
+    return lua_pushinteger(L, failures), 1;
+}
+
 int luaopen_unruly(lua_State *L) {
     static const luaL_Reg functions[] = {
         {"swallow_errors", swallow_errors},
@@ -67,6 +86,7 @@ int luaopen_unruly(lua_State *L) {
         {"call_by_address", call_by_address},
         {"store_in", store_in},
         {"miss_everything", miss_everything},
+        {"pile_up_errors", pile_up_errors},
         {NULL, NULL},
     };
     luaL_newlib(L, functions);
