@@ -73,6 +73,11 @@ impl Builder {
         self.at.block
     }
 
+    /// What the next node will be called. Every later one compares greater.
+    pub fn next_value(&self) -> Val {
+        Val(self.graph.nodes.len() as u32)
+    }
+
     pub fn constant(&mut self, op: Op) -> Val {
         let ty = match op {
             Op::Word(word) => return self.word(word),

@@ -1,6 +1,6 @@
 //! What the tracer needs to know about a function's bytecode: its loops, and what is live where.
 
-use grua_runtime::bytecode::{Captures, OpCode, Prototype, RegisterSet};
+use grua_runtime::bytecode::{Captures, Instruction, OpCode, Prototype, RegisterSet};
 
 #[derive(Clone, Copy, Debug)]
 pub struct LoopRange {
@@ -91,19 +91,56 @@ fn find_live(source: &Prototype, captures: &Captures, loops: &[LoopRange]) -> Ve
     live
 }
 
-/// Stripped code does not list its variables. Where the collector may run, they are the registers
-/// below the function that is called, or below the first temporary of a loop.
+/// Stripped code does not list its variables, so any register that surely has a value is taken for
+/// one. A loop that calls nothing is spared carrying its temporaries: at its start, they are the
+/// registers from the first that it writes before it reads.
 fn add_stripped_variables(source: &Prototype, loops: &[LoopRange], live: &mut [RegisterSet]) {
-    let frame = RegisterSet::below(source.max_stack.into());
+    let (count, frame) = (live.len(), RegisterSet::below(source.max_stack.into()));
+    let mut assigned = vec![frame; count];
+    assigned[0] = RegisterSet::below(source.num_params.into());
     for range in loops {
-        if let Some(temporary) = (range.writes & frame & !live[range.first]).iter().next() {
-            live[range.first] = live[range.first] | RegisterSet::below(temporary);
+        let calls = |instruction: &Instruction| instruction.op() == OpCode::Call;
+        if let Some(temporary) = (range.writes & frame & !live[range.first]).iter().next()
+            && !source.code[range.first..=range.last].iter().any(calls)
+        {
+            assigned[range.first] = assigned[range.first] & RegisterSet::below(temporary);
         }
     }
-    for (live, instruction) in live.iter_mut().zip(&source.code) {
-        if matches!(instruction.op(), OpCode::Call | OpCode::TForCall) {
-            *live = *live | RegisterSet::below(instruction.a());
+    let mut has_shrunk = true;
+    while std::mem::take(&mut has_shrunk) {
+        for (pc, &instruction) in source.code.iter().enumerate() {
+            for next in source.successors(pc).filter(|&next| next < count) {
+                let common =
+                    assigned[next] & assigned_after(instruction, assigned[pc], next == pc + 1);
+                has_shrunk |= std::mem::replace(&mut assigned[next], common) != common;
+            }
         }
+    }
+    for (live, assigned) in live.iter_mut().zip(assigned) {
+        *live = *live | assigned;
+    }
+}
+
+/// The registers that surely have a value after an instruction, given those that had one before.
+fn assigned_after(
+    instruction: Instruction,
+    before: RegisterSet,
+    goes_straight: bool,
+) -> RegisterSet {
+    let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
+    let up_to = |first, results| {
+        before & RegisterSet::below(first) | RegisterSet::range(first..first + results)
+    };
+    match instruction.op() {
+        OpCode::Call | OpCode::TailCall => up_to(a, c.saturating_sub(1)),
+        OpCode::TForCall => up_to(a + 3, c),
+        OpCode::Vararg if b == 0 => up_to(a, 0),
+        OpCode::Concat => up_to(b, 0) | RegisterSet::of(a),
+        OpCode::SetList => up_to(a + 1, 0),
+        OpCode::TestSet if !goes_straight => before,
+        OpCode::ForLoop | OpCode::TForLoop if goes_straight => up_to(a, 0),
+        OpCode::ForPrep => up_to(a, 3),
+        _ => before | instruction.writes(),
     }
 }
 

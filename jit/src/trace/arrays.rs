@@ -214,7 +214,7 @@ impl Tracer<'_> {
                 let is_uniform = self.ir.with_word(Op::Below, array.element, MIXED.into());
                 self.guard(is_uniform, array.layouts.mismatch())?;
             }
-            return Ok(self.payload(array, index, proof, array.element));
+            return Ok(self.payload(array, index, proof, array.element, true));
         }
         let is_packed = self.ir.with_word(Op::Equal, array.element, TRUTHS.into());
         if !may_be_truths {
@@ -234,14 +234,16 @@ impl Tracer<'_> {
         Ok(value)
     }
 
-    /// The element at an index, given its tag.
-    fn payload(&mut self, array: Array, index: Val, proof: Val, tag: Val) -> Value {
+    /// The element at an index, given its tag, and whether that is right wherever the load may move to.
+    fn payload(&mut self, array: Array, index: Val, proof: Val, tag: Val, is_own: bool) -> Value {
         let (access, payloads) = (
             self.element_access(array.element),
             self.load(array.table, ARRAY),
         );
-        let proofs = [proof].into_iter().chain(array.proof);
-        self.load_payload(tag, |tracer| {
+        // A test of an element's type may have narrowed the class of the access.
+        let narrowing = self.ir.proof_of(array.element);
+        let proofs = [proof].into_iter().chain(array.proof).chain(narrowing);
+        self.load_payload(tag, is_own, |tracer| {
             tracer.ir.load(access, payloads, index, proofs)
         })
     }
@@ -253,7 +255,7 @@ impl Tracer<'_> {
         {
             return Value {
                 tag: self.ir.resolve(array.element),
-                ..self.payload(array, index, proof, array.element)
+                ..self.payload(array, index, proof, array.element, true)
             };
         }
         // There is always room for the tags, so it is safe to load one that is not in use.
@@ -261,9 +263,11 @@ impl Tracer<'_> {
             self.tags_of(array.table),
             [proof].into_iter().chain(array.proof),
         );
+        let first = self.ir.next_value();
         let own = self.ir.load(ELEMENT_TAG, tags, index, proofs);
+        let is_own = self.is_loaded_since(first, own);
         let tag = self.select(is_mixed, own, array.element);
-        self.payload(array, index, proof, tag)
+        self.payload(array, index, proof, tag, is_own)
     }
 
     /// The raw value of an integer key. `on_miss` gives it where the array has nothing.

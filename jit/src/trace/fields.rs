@@ -44,11 +44,13 @@ impl Tracer<'_> {
         expected: u32,
     ) -> Traced<Value> {
         let (class, offset) = (Class::Field(name.address()), slot as i32 * SLOT_SIZE);
+        let first = self.ir.next_value();
         let tag = self.load(slots, Access::new(class, 1, offset + SLOT_TAG));
+        let is_own = self.is_loaded_since(first, tag);
         self.speculate(Value { tag, bits: tag }, expected)?;
         let proofs = slots.proof.into_iter().chain(self.ir.proof_of(tag));
         let access = Access::new(class, 8, offset + SLOT_BITS);
-        let Value { bits, .. } = self.load_payload(tag, |tracer| {
+        let Value { bits, .. } = self.load_payload(tag, is_own, |tracer| {
             tracer
                 .ir
                 .load(access, slots.address, Val::default(), proofs)

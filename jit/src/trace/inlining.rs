@@ -43,10 +43,12 @@ impl Tracer<'_> {
             2 | 3 if nodes * (copies - 1) < DEEP_RECURSION_NODES => RECURSIVE_FUNCTION,
             _ => 0,
         };
-        let is_static = matches!(call.arguments, Count::Fixed(_))
-            && !(call.is_tail && self.is_in_vararg_root());
+        let Count::Fixed(arguments) = call.arguments else {
+            return Inlining::Never;
+        };
+        let is_static = !(call.is_tail && self.is_in_vararg_root());
         let has_room = self.frames.len() <= MAX_INLINE_DEPTH
-            && call.function + 2 * usize::from(proto.frame_size) < MAX_SLOTS;
+            && call.function + arguments + 2 * usize::from(proto.frame_size) < MAX_SLOTS;
         let is_tiny = size <= TINY_FUNCTION && copies == 0;
         let allowance = if is_tiny { 2 } else { 1 };
         if proto.body().is_none()

@@ -119,7 +119,13 @@ impl Tracer<'_> {
             self.write(slot, value);
             self.state.is_committed = is_committed;
         } else {
-            self.flush_slot(slot);
+            // Flushing a clean slot would only note a tag that may hold on this path alone.
+            let Slot {
+                is_dirty, capture, ..
+            } = *self.slot(slot);
+            if is_dirty || matches!(capture, Capture::Pending { .. }) {
+                self.flush_slot(slot);
+            }
             self.slot(slot).capture = Capture::Open(class);
         }
     }

@@ -19,13 +19,24 @@ impl Tracer<'_> {
         value
     }
 
-    /// The value whose payload `load` reads from the same place as `tag`. A payload that is
-    /// forwarded keeps the tag that it was made with.
-    pub(super) fn load_payload(&mut self, tag: Val, load: impl FnOnce(&mut Self) -> Val) -> Value {
-        let first_new = Val(self.ir.graph.nodes.len() as u32);
+    /// Whether a word has been read from memory by a node that is no older than `first`.
+    pub(super) fn is_loaded_since(&self, first: Val, word: Val) -> bool {
+        word >= first && matches!(self.ir.graph[word].op, Op::Load(_))
+    }
+
+    /// The value whose payload `load` reads. `is_own` says that the tag is right wherever that load
+    /// may move to, which one that is forwarded need not be. A payload that is forwarded keeps the
+    /// tag that it was made with.
+    pub(super) fn load_payload(
+        &mut self,
+        tag: Val,
+        is_own: bool,
+        load: impl FnOnce(&mut Self) -> Val,
+    ) -> Value {
+        let first = self.ir.next_value();
         let bits = load(self);
         let value = Value { tag, bits };
-        if bits >= first_new && matches!(self.ir.graph[bits].op, Op::Load(_)) {
+        if is_own && self.is_loaded_since(first, bits) {
             self.define(value);
         }
         value

@@ -106,12 +106,14 @@ impl Tracer<'_> {
             }
             Capture::Open(class @ Class::Variable(_)) => self.load_slot(class, base, offset),
             _ => {
+                let (first, is_noted) = (self.ir.next_value(), tag.is_some());
                 let tag = tag.unwrap_or_else(|| {
                     self.load(base, Access::new(Class::Stack, 1, offset + SLOT_TAG))
                 });
+                let is_own = is_noted || self.is_loaded_since(first, tag);
                 match bits {
                     Some(bits) => Value { tag, bits },
-                    None => self.load_payload(tag, |tracer| {
+                    None => self.load_payload(tag, is_own, |tracer| {
                         tracer.load(base, Access::new(Class::Stack, 8, offset + SLOT_BITS))
                     }),
                 }
@@ -286,7 +288,7 @@ impl Tracer<'_> {
             self.instruction()
         );
         let id = self.new_snapshot();
-        self.state.snapshot = Some((id, Val(self.ir.graph.nodes.len() as u32)));
+        self.state.snapshot = Some((id, self.ir.next_value()));
         id
     }
 

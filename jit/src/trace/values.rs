@@ -220,9 +220,9 @@ impl Tracer<'_> {
         place: impl Into<Object>,
         offset: i32,
     ) -> Value {
-        let place = place.into();
+        let (place, first) = (place.into(), self.ir.next_value());
         let tag = self.load(place, Access::new(class, 1, offset + SLOT_TAG));
-        self.load_payload(tag, |tracer| {
+        self.load_payload(tag, self.is_loaded_since(first, tag), |tracer| {
             tracer.load(place, Access::new(class, 8, offset + SLOT_BITS))
         })
     }
