@@ -44,7 +44,7 @@ pub struct Dump {
 #[derive(Clone, Debug)]
 pub struct Options {
     pub mode: Mode,
-    /// Whether to compile on a thread of its own, started when first needed.
+    /// Whether to compile on the threads that all states share.
     pub background: bool,
     /// Whether to limit compiling to a share of the time. With neither this nor a thread, a script
     /// gets the same traces in every run.
@@ -80,7 +80,7 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The options that `GRUA_JIT` asks for, or none if it is `off`.
+    /// The options that `GRUA_JIT` and `GRUA_JIT_THREADS` ask for, or none if the first is `off`.
     pub fn from_env() -> Option<Self> {
         let mode = match std::env::var("GRUA_JIT").as_deref() {
             Ok("off") => return None,
@@ -89,6 +89,7 @@ impl Options {
         };
         Some(Options {
             mode,
+            background: std::env::var("GRUA_JIT_THREADS").as_deref() != Ok("off"),
             ..Options::default()
         })
     }

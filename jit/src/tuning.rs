@@ -1,5 +1,7 @@
 //! Every number that decides when and how much to compile.
 
+use std::time::Duration;
+
 use crate::Mode;
 
 #[derive(Clone, Copy)]
@@ -36,7 +38,7 @@ impl Mode {
 /// How many arrays may change their type at one site within this time, each by an exit, before that
 /// counts as failing.
 pub const TOLERATED_RETYPES: u64 = 500;
-pub const RETYPE_PERIOD: std::time::Duration = std::time::Duration::from_millis(5);
+pub const RETYPE_PERIOD: Duration = Duration::from_millis(5);
 
 /// Failures of a site's guards after which it gets the generic routine, having tried a wider form.
 pub const GENERIC_AFTER: u8 = 2;
@@ -61,6 +63,9 @@ pub const RECURSIVE_FUNCTION: usize = 40;
 /// many a third.
 pub const DEEP_RECURSION_NODES: usize = 500;
 pub const MAX_INLINE_DEPTH: usize = 7;
+/// The most threads that compile in a process, and how long one waits for a job before it ends.
+pub const MAX_THREADS: usize = 4;
+pub const THREAD_IDLE_TIME: Duration = Duration::from_secs(1);
 /// The most slots that a trace's frames may take.
 pub const MAX_SLOTS: usize = 600;
 /// A path that is less likely than this inlines only tiny functions.
@@ -92,7 +97,7 @@ pub const MAX_FACTS: usize = 120;
 /// but tracing; and this much more.
 pub const SHARE: f64 = 0.2;
 pub const SHARE_WITHOUT_THREAD: f64 = 0.25;
-pub const ALLOWANCE: std::time::Duration = std::time::Duration::from_millis(3);
+pub const ALLOWANCE: Duration = Duration::from_millis(3);
 /// Code that comes to its threshold within this many microseconds is compiled at once.
 pub const URGENT_WITHIN: u64 = 12_000;
 /// For other code, each second that has gone into compiling raises the threshold by this many times

@@ -2,6 +2,7 @@
 //!
 //! This crate is internal and has no stable API. Depend on the `grua` crate instead.
 
+pub mod background;
 pub mod bytecode;
 pub mod compile;
 pub mod heap;

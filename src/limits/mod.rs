@@ -71,6 +71,10 @@ pub(crate) fn on_interrupt(vm: &mut Vm) -> Result<(), Throw> {
     } else if limits.is_requested.load(SeqCst) {
         limits.cause.set(Some(ErrorKind::Interrupted));
     } else if !state.is_panicking() {
+        // Without the timer, the script has to look at the clock at each poll.
+        if limits.deadline.get().is_some() && Alarm::renew().is_err() {
+            limits.signals.raise(Signal::Interrupt);
+        }
         return Ok(());
     }
     limits.signals.raise(Signal::Interrupt);

@@ -1,10 +1,11 @@
 //! The thread that raises a state's signal when its deadline comes.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-use std::{io, process, thread};
 
+use grua_runtime::background;
 use grua_runtime::signal::{Signal, Signals};
 
 /// The longest that the thread sleeps, and so how long it outlasts the last alarm. A host that sets
@@ -14,8 +15,7 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 struct Timer {
     alarms: BTreeMap<Key, Arc<Signals>>,
     next_serial: u64,
-    /// The process that has the thread, which a fork does not copy.
-    process: Option<u32>,
+    has_thread: bool,
     /// When the thread will next look at the alarms, unless it is about to.
     wakes_at: Option<Instant>,
 }
@@ -25,7 +25,7 @@ type Key = (Instant, u64);
 static TIMER: Mutex<Timer> = Mutex::new(Timer {
     alarms: BTreeMap::new(),
     next_serial: 0,
-    process: None,
+    has_thread: false,
     wakes_at: None,
 });
 static CHANGED: Condvar = Condvar::new();
@@ -34,24 +34,62 @@ fn timer() -> MutexGuard<'static, Timer> {
     TIMER.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+impl Timer {
+    fn start_thread(&mut self) -> io::Result<()> {
+        if !self.has_thread {
+            background::spawn("grua-deadlines", keep_time)?;
+            (self.has_thread, self.wakes_at) = (true, None);
+        }
+        Ok(())
+    }
+}
+
+/// A fork does not copy the thread. So the child has each state with an alarm look at its deadline,
+/// and [`Alarm::renew`] then starts another.
+#[cfg(unix)]
+fn watch_forks() {
+    use std::cell::Cell;
+    use std::mem::ManuallyDrop;
+
+    thread_local! {
+        static HELD: Cell<Option<ManuallyDrop<MutexGuard<'static, Timer>>>> = const { Cell::new(None) };
+    }
+    extern "C" fn before() {
+        HELD.set(Some(ManuallyDrop::new(timer())));
+    }
+    extern "C" fn in_parent() {
+        drop(HELD.take().map(ManuallyDrop::into_inner));
+    }
+    extern "C" fn in_child() {
+        if let Some(mut timer) = HELD.take().map(ManuallyDrop::into_inner) {
+            timer.has_thread = false;
+            for signals in timer.alarms.values() {
+                signals.raise(Signal::Interrupt);
+            }
+        }
+    }
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    // SAFETY: in the child, the handlers only touch atomic variables and the lock that they hold.
+    ONCE.call_once(|| {
+        _ = unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) }
+    });
+}
+
 /// Dropping it cancels it.
 pub(super) struct Alarm(Key);
 
 impl Alarm {
     pub(super) fn set(time: Instant, signals: &Arc<Signals>) -> io::Result<Alarm> {
-        let (mut timer, process) = (timer(), Some(process::id()));
+        #[cfg(unix)]
+        watch_forks();
+        let mut timer = timer();
         let key = (time, timer.next_serial);
         timer.next_serial += 1;
         if time <= Instant::now() {
             signals.raise(Signal::Interrupt);
             return Ok(Alarm(key));
         }
-        if timer.process != process {
-            thread::Builder::new()
-                .name("grua-deadlines".into())
-                .spawn(keep_time)?;
-            (timer.process, timer.wakes_at) = (process, None);
-        }
+        timer.start_thread()?;
         timer.alarms.insert(key, signals.clone());
         if timer
             .wakes_at
@@ -61,6 +99,11 @@ impl Alarm {
             CHANGED.notify_all();
         }
         Ok(Alarm(key))
+    }
+
+    /// Makes sure that the alarms will ring, even if the process has forked since they were set.
+    pub(super) fn renew() -> io::Result<()> {
+        timer().start_thread()
     }
 }
 
@@ -85,7 +128,7 @@ fn keep_time() {
         let sleep = match timer.alarms.first_key_value() {
             Some((&(time, _), _)) => LONGEST_SLEEP.min(time - now),
             None if is_in_demand => LONGEST_SLEEP,
-            None => return timer.process = None,
+            None => return timer.has_thread = false,
         };
         timer.wakes_at = Some(now + sleep);
         (timer, _) = CHANGED

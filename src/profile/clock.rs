@@ -8,6 +8,7 @@ use std::thread::ThreadId;
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
+use grua_runtime::background;
 use grua_runtime::signal::{Signal, Signals};
 
 /// With the notice and the system's delays, about a millisecond.
@@ -35,24 +36,22 @@ impl Clock {
         let script = Arc::new(ThreadClock::default());
         script.follow_this_thread();
         let watched = script.clone();
-        thread::Builder::new()
-            .name("grua-profiler".into())
-            .spawn(move || {
-                let mut last = Instant::now();
-                loop {
-                    thread::sleep(PAUSE);
-                    let Some(ticks) = weak.upgrade() else { return };
-                    watched.give_notice(&signals);
-                    let (mark, now) = (signals.mark.load(Relaxed), Instant::now());
-                    let time = now - mem::replace(&mut last, now);
-                    *ticks
-                        .lock()
-                        .unwrap_or_else(PoisonError::into_inner)
-                        .entry(mark)
-                        .or_default() += time;
-                    signals.raise(Signal::Sample);
-                }
-            })?;
+        background::spawn("grua-profiler", move || {
+            let mut last = Instant::now();
+            loop {
+                thread::sleep(PAUSE);
+                let Some(ticks) = weak.upgrade() else { return };
+                watched.give_notice(&signals);
+                let (mark, now) = (signals.mark.load(Relaxed), Instant::now());
+                let time = now - mem::replace(&mut last, now);
+                *ticks
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .entry(mark)
+                    .or_default() += time;
+                signals.raise(Signal::Sample);
+            }
+        })?;
         Ok(Clock {
             ticks: shared,
             script,

@@ -38,7 +38,7 @@ pub fn compiler(folder: &Folder) -> Command {
 }
 
 /// Builds `name.so` in `folder`, against our headers.
-fn build_module(folder: &Folder, source: impl AsRef<Path>, name: &str) {
+pub fn build_module(folder: &Folder, source: impl AsRef<Path>, name: &str) {
     let mut command = compiler(folder);
     command.args([
         "-shared",

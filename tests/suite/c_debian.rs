@@ -13,11 +13,10 @@ use std::sync::LazyLock;
 
 use crate::c_api::{assert_prints, compiler, in_repository, jit_settings, programs};
 use crate::folder::Folder;
-use crate::process::{TIMEOUT, grua, run};
+use crate::process::{TIMEOUT, run};
+use crate::programs::assert_agrees;
 
 const PENLIGHT: &str = "/usr/share/lua/5.3/pl";
-/// Debian installs luacheck for Lua 5.1 only, though it runs on any.
-const LUA_PATH: &str = ";;/usr/share/lua/5.1/?.lua;/usr/share/lua/5.1/?/init.lua";
 
 /// Where `make install` has put the libraries.
 static PREFIX: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -145,25 +144,8 @@ fn a_host_builds_with_pkg_config_in_c_and_in_cpp_and_links_statically() {
     }
 }
 
-/// Runs a script on the reference and then in each JIT mode, each time in a new folder. They must
-/// agree on the exit status, the output, and the files named in `made`. Gives the output.
 fn assert_runs_as_on_the_reference(arguments: &[&str], made: &[&str]) -> String {
-    let observe = |command: &mut Command| {
-        let folder = Folder::new();
-        command.env("LUA_PATH", LUA_PATH);
-        let outcome = run(command.args(arguments).current_dir(folder.path()), b"");
-        let files: Vec<_> = made.iter().map(|name| folder.read(name)).collect();
-        (outcome.code(), outcome.out(), outcome.err(), files)
-    };
-    let expected = observe(&mut Command::new("lua5.3"));
-    for jit in jit_settings() {
-        assert_eq!(
-            observe(grua().env("GRUA_JIT", jit)),
-            expected,
-            "with the JIT {jit}"
-        );
-    }
-    expected.1
+    assert_agrees(&Vec::from_iter(jit_settings()), arguments, made)
 }
 
 fn script(name: &str) -> String {

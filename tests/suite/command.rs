@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io::{BufRead, BufReader};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use crate::folder::Folder;
 use crate::process::{JIT_MODES, Outcome, grua, run, signal, wait};
@@ -143,6 +143,17 @@ fn a_closed_pipe_ends_the_process_quietly() {
     let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
     drop(child.stdout.take());
     assert_eq!(wait(&mut child).unwrap().signal(), Some(libc::SIGPIPE));
+}
+
+#[test]
+fn a_closed_pipe_is_an_error_if_the_parent_ignores_the_signal() {
+    let script = "repeat until not io.stdout:write('line\\n') os.exit(3)";
+    let mut command = Command::new("sh");
+    command.args(["-c", "trap '' PIPE && exec \"$@\"", "sh"]);
+    command.args([env!("CARGO_BIN_EXE_grua"), "-e", script]);
+    let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    assert_eq!(wait(&mut child).unwrap().code(), Some(3));
 }
 
 #[test]

@@ -24,3 +24,4 @@ mod repl;
 mod reports;
 mod scripts;
 mod terminal;
+mod threads;

@@ -10,7 +10,7 @@ use crate::process::{grua, run};
 
 const INPUT: &str = "/usr/share/lua/5.3/pl/Set.lua";
 /// Debian installs luacheck for Lua 5.1 only, though it runs on any.
-pub const LUA_PATH: &str = ";;/usr/share/lua/5.1/?.lua;/usr/share/lua/5.1/?/init.lua";
+const LUA_PATH: &str = ";;/usr/share/lua/5.1/?.lua;/usr/share/lua/5.1/?/init.lua";
 
 /// Runs a script on the reference and then in these JIT modes, each time in a new folder. They must
 /// agree on the exit status, the output, and the files named in `made`. Gives the output.

@@ -5,7 +5,7 @@ mod job;
 mod learning;
 mod machine;
 mod placement;
-mod worker;
+mod pool;
 
 use std::any::Any;
 use std::time::{Duration, Instant};
@@ -30,7 +30,7 @@ use crate::{Mode, Options, notes, trace};
 use delay::Delay;
 use job::{Finished, Job, contain_panic};
 use machine::Machine;
-use worker::Worker;
+use pool::Client;
 
 struct Record {
     /// Alive for as long as the trace is valid.
@@ -45,9 +45,9 @@ pub struct Jit {
     options: Options,
     /// Not set up yet, or else whether that worked.
     machine: Option<Option<Machine>>,
-    worker: Option<Worker>,
+    pool: Option<Client>,
     delay: Option<Delay>,
-    /// How many jobs the worker or the delay has.
+    /// How many jobs the pool or the delay has.
     queued: usize,
     traces: FxHashMap<TraceId, Record>,
     /// Traces that are no longer entered, but may still have frames.
@@ -128,7 +128,7 @@ impl Jit {
             delay: options.delay_seed.map(Delay::new),
             options,
             machine: None,
-            worker: None,
+            pool: None,
             queued: 0,
             traces: FxHashMap::default(),
             retired: Vec::new(),
@@ -254,7 +254,7 @@ impl Jit {
     fn take_finished(&mut self, vm: &Vm) -> Option<Finished> {
         match &mut self.delay {
             Some(delay) => delay.take_finished(vm.signals()),
-            None => self.worker.as_ref()?.take_finished(),
+            None => self.pool.as_ref()?.take_finished(),
         }
     }
 
@@ -296,7 +296,7 @@ impl Jit {
         self.notice_fork(vm);
         // The compiler aborts if an allocation fails, so it must not race the script for the room.
         if is_address_space_limited() {
-            self.options.background &= self.worker.is_some();
+            self.options.background &= self.pool.is_some();
             if !is_available(WORKING_MEMORY) {
                 notes::of(proto)
                     .entries
@@ -369,24 +369,28 @@ impl Jit {
                 compiled: None,
             },
         );
-        if self.uses_thread() && self.worker.is_none() {
-            self.worker = Worker::start(vm.signals().clone());
-            self.options.background = self.worker.is_some();
-        }
-        let run = |job: Job| job.run(&mut cranelift_codegen::Context::new());
-        match (&mut self.worker, &mut self.delay) {
-            (Some(worker), _) => {
-                worker.submit(job);
-                self.queued += 1;
-            }
-            (None, Some(delay)) => {
-                delay.hold(run(job), vm.signals());
-                self.queued += 1;
-            }
-            (None, None) => self.install(vm, run(job)),
-        }
+        self.submit(vm, job);
         sweep::count_compilation();
         self.spent += start.elapsed();
+    }
+
+    /// Hands a job to the pool. Without a thread it runs here.
+    fn submit(&mut self, vm: &mut Vm, mut job: Job) {
+        if self.uses_thread() {
+            let join = || Client::new(vm.signals().clone());
+            match self.pool.get_or_insert_with(join).submit(job) {
+                None => return self.queued += 1,
+                Some(refused) => (job, self.options.background) = (refused, false),
+            }
+        }
+        let finished = job.run(&mut cranelift_codegen::Context::new());
+        match &mut self.delay {
+            Some(delay) => {
+                delay.hold(finished, vm.signals());
+                self.queued += 1;
+            }
+            None => self.install(vm, finished),
+        }
     }
 
     fn install(&mut self, vm: &mut Vm, finished: Finished) {
@@ -462,9 +466,9 @@ impl Jit {
         }
     }
 
-    /// The child of a `fork` has lost the thread and its jobs.
+    /// The child of a `fork` has lost the threads and their jobs.
     fn notice_fork(&mut self, vm: &mut Vm) {
-        if self.worker.take_if(|worker| worker.is_lost()).is_some() {
+        if self.pool.take_if(|pool| pool.is_lost()).is_some() {
             self.queued = 0;
             self.traces
                 .iter()

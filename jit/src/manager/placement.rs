@@ -1,4 +1,4 @@
-//! Keeps the compiler's thread off the script's core.
+//! Keeps a compiler's thread off the script's core.
 //!
 //! Linux often wakes a thread on the core of the one that wakes it, above all in a virtual machine.
 //! The two then take turns for 10 ms or more while another core idles.
@@ -25,7 +25,7 @@ impl Placement {
         if let Some(core) = core.filter(|&core| core < 8 * size)
             && self.avoided.replace(core) != Some(core)
         {
-            // SAFETY: zeros are an empty set, the core is within it, and the thread is not joined.
+            // SAFETY: zeros are an empty set, the core is within it, and the thread has not ended.
             unsafe {
                 let mut cores = std::mem::zeroed();
                 libc::sched_getaffinity(0, size, &mut cores);

@@ -21,9 +21,8 @@ use options::{Action, Options, UsageError};
 use terminal::Painter;
 
 fn main() -> ExitCode {
-    // Rust ignores this signal. As in `lua`, a closed pipe should end the process quietly.
     #[cfg(unix)]
-    system::restore_default(libc::SIGPIPE);
+    system::restore_broken_pipe_action();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     system::share_one_heap();
 

@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::{io, mem, ptr};
 
 use libc::c_int;
@@ -42,6 +43,33 @@ pub unsafe fn handle(signal: c_int, handler: extern "C" fn(c_int), flags: c_int)
 pub unsafe fn handle_control_c(handler: extern "C" fn(c_int)) {
     // SAFETY: the caller's promise.
     unsafe { handle(libc::SIGINT, handler, libc::SA_RESETHAND | libc::SA_RESTART) };
+}
+
+/// Has each child of `fork` call a function before it goes on.
+pub fn after_each_fork(function: extern "C" fn()) {
+    // SAFETY: the function is safe to call, and the C library has made its own locks usable by then.
+    unsafe { libc::pthread_atfork(None, None, Some(function)) };
+}
+
+/// Gives `SIGPIPE` back the action that the process was started with, which Rust replaces before
+/// `main`. As in `lua`, a closed pipe then ends the process quietly, unless its parent chose otherwise.
+pub fn restore_broken_pipe_action() {
+    static WAS_IGNORED: AtomicBool = AtomicBool::new(false);
+    extern "C" fn remember() {
+        WAS_IGNORED.store(is_ignored(libc::SIGPIPE), Ordering::Relaxed);
+    }
+    // SAFETY: the loader calls each function in this section, and this one needs nothing set up.
+    #[cfg_attr(
+        target_vendor = "apple",
+        unsafe(link_section = "__DATA,__mod_init_func")
+    )]
+    #[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
+    #[used]
+    static BEFORE_MAIN: extern "C" fn() = remember;
+
+    if !WAS_IGNORED.load(Ordering::Relaxed) {
+        restore_default(libc::SIGPIPE);
+    }
 }
 
 pub struct MainThread(usize);

@@ -27,6 +27,9 @@ pub unsafe fn handle_control_c(handler: extern "C" fn(c_int)) {
     unsafe { libc::signal(libc::SIGINT, handler as libc::sighandler_t) };
 }
 
+/// There is no `fork`.
+pub fn after_each_fork(_: extern "C" fn()) {}
+
 pub struct MainThread;
 
 impl MainThread {
