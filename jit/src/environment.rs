@@ -14,8 +14,6 @@ use crate::Options;
 
 /// How many values a routine can be given in memory.
 pub const SCRATCH_SLOTS: usize = 32;
-/// How many words an exit can pass to the runtime.
-pub const SPILL_WORDS: usize = 1024;
 
 #[repr(C, align(16))]
 struct Memory {
@@ -25,7 +23,6 @@ struct Memory {
     /// function it has no key, so it can stand in for an object that a value may not be.
     plain_table: [u64; 6],
     kept_call: [u64; 1 + KEPT_ARGUMENTS],
-    spill: [u64; SPILL_WORDS],
 }
 
 pub struct Environment {
@@ -62,7 +59,6 @@ impl Environment {
             zeros: [0; _],
             plain_table: [0; _],
             kept_call: [0; _],
-            spill: [0; _],
         };
         let mut environment = Environment {
             addresses: Addresses::of(vm),
@@ -84,7 +80,6 @@ impl Environment {
         plain_table => plain_table,
         /// The address, the arguments and then the results of a call that keeps all registers.
         kept_call => kept_call,
-        spill => spill,
     }
 
     /// What `type` answers, by tag. The length is a power of two.

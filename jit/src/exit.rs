@@ -44,6 +44,16 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// A buffer for the values of any of a graph's snapshots.
+    pub fn buffer_for(graph: &Graph) -> Box<[Cell<u64>]> {
+        let most_values = |snapshot: &Snapshot| {
+            let fields = snapshot.objects.iter().map(|object| object.fields.len());
+            2 + 3 * snapshot.slots.len() + snapshot.upvalues.len() + fields.sum::<usize>()
+        };
+        let size = graph.snapshots.iter().map(most_values).max();
+        vec![Cell::new(0); size.unwrap_or(0)].into()
+    }
+
     /// The recipe of a snapshot, and the values that its exit must write to the buffer.
     pub fn new(graph: &Graph, snapshot: &Snapshot) -> (Recipe, Vec<Val>) {
         let mut spilled = Vec::new();
@@ -141,8 +151,8 @@ impl ExitPoint {
 /// The exits of a trace. Its code has the address of this.
 pub struct Exits {
     pub trace: TraceId,
-    /// The address of the buffer.
-    pub spill: usize,
+    /// The buffer, which has room for any snapshot of the trace.
+    pub spill: Box<[Cell<u64>]>,
     /// How many slots the trace needs, from its base on.
     pub frame_slots: usize,
     /// Whether the frames below the trace's own may be incomplete, until it returns.
@@ -197,14 +207,11 @@ unsafe fn write_slots(recipe: &Recipe, read: impl Fn(Source) -> Option<u64>) -> 
 }
 
 impl Source {
-    /// # Safety
-    /// Native code has just written the values of this source's recipe to the buffer at `spill`.
     #[inline(always)]
-    unsafe fn read(self, spill: usize, objects: &[*mut u8]) -> Option<u64> {
+    fn read(self, spill: &[Cell<u64>], objects: &[*mut u8]) -> Option<u64> {
         match self {
             Source::Constant(word) => Some(word),
-            // SAFETY: the caller's promise.
-            Source::Spilled(index) => Some(unsafe { *(spill as *const u64).add(index as usize) }),
+            Source::Spilled(index) => Some(spill[index as usize].get()),
             Source::Object(index, offset) => objects
                 .get(index as usize)
                 .map(|object| object.wrapping_offset(offset as isize) as u64),
@@ -215,9 +222,9 @@ impl Source {
 /// Writes a snapshot to the stack, and makes its innermost frame the current one.
 ///
 /// # Safety
-/// Native code has just written the recipe's values to the buffer at `spill`.
+/// Native code has just written the recipe's values to `spill`.
 #[inline(always)]
-unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: usize) -> Rebuilt {
+unsafe fn rebuild(vm: &mut Vm, recipe: &Recipe, spill: &[Cell<u64>]) -> Rebuilt {
     let objects: Result<Vec<_>, _> = recipe
         .objects
         .iter()
@@ -288,7 +295,7 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, exits: &Exits, index: usize) -> Outc
         } = exits
             .polled
             .take()
-            .unwrap_or_else(|| rebuild(vm, &exits.recipes[point.recipe as usize], exits.spill));
+            .unwrap_or_else(|| rebuild(vm, &exits.recipes[point.recipe as usize], &exits.spill));
         upvalues
             .into_iter()
             .for_each(|(upvalue, slot)| vm.open_upvalue(Gc::from_address(upvalue.address()), slot));
@@ -338,7 +345,7 @@ pub unsafe extern "C" fn poll(vm: &mut Vm, exits: &Exits, index: usize) -> usize
         rebuild(
             vm,
             &exits.recipes[exits.points[index].recipe as usize],
-            exits.spill,
+            &exits.spill,
         )
     };
     let upvalues: Vec<_> = rebuilt.upvalues.iter().map(|entry| entry.0).collect();
@@ -359,7 +366,7 @@ pub unsafe extern "C" fn complete_frames(exits: &Exits, index: usize, status: is
     point.count.set(point.count.get() + 1);
     let recipe = &exits.recipes[point.recipe as usize];
     // SAFETY: the caller's promise. The stack has not moved since the outermost call began.
-    let base = unsafe { write_slots(recipe, |source| source.read(exits.spill, &[])) };
+    let base = unsafe { write_slots(recipe, |source| source.read(&exits.spill, &[])) };
     Outcome {
         status,
         slot: base.wrapping_sub(1),

@@ -13,7 +13,6 @@ use grua_runtime::native_code::UNWOUND;
 use rustc_hash::FxHashMap;
 
 use super::{Lowering, TRUSTED, arguments};
-use crate::environment::SPILL_WORDS;
 use crate::exit::{self, ExitPoint, Exits, Recipe};
 use crate::ir::{Exit, SnapshotId, Val};
 use crate::tuning::TURNS_PER_POLL;
@@ -88,7 +87,9 @@ impl Lowering<'_> {
     }
 
     fn spill(&mut self, recipe: u32) {
-        let buffer = self.constant(self.exits.table.spill);
+        let room = &self.exits.table.spill;
+        assert!(self.exits.spilled[recipe as usize].len() <= room.len());
+        let buffer = self.constant(room.as_ptr() as usize);
         for (offset, value) in (0..)
             .step_by(8)
             .zip(self.exits.spilled[recipe as usize].clone())
@@ -173,7 +174,7 @@ impl Lowering<'_> {
         self.b.switch_to_block(returned);
     }
 
-    pub(super) fn finish_exits(&mut self) -> Result<(), String> {
+    pub(super) fn finish_exits(&mut self) {
         let mut writers = vec![None; self.exits.spilled.len()];
         for (number, block) in std::mem::take(&mut self.exits.points)
             .into_iter()
@@ -210,16 +211,6 @@ impl Lowering<'_> {
             self.b.switch_to_block(block);
             let status = self.constant(UNWOUND as usize);
             self.b.ins().return_(&[status, status]);
-        }
-        if self
-            .exits
-            .spilled
-            .iter()
-            .any(|values| values.len() > SPILL_WORDS)
-        {
-            Err("a snapshot has too many values".into())
-        } else {
-            Ok(())
         }
     }
 }

@@ -55,7 +55,7 @@ pub fn lower(
     target: &Target,
     exits: &mut Exits,
     context: &mut Context,
-) -> Result<(), String> {
+) {
     context.func.signature = target.trace_signature();
     let mut builder_context = FunctionBuilderContext::new();
     let mut b = FunctionBuilder::new(&mut context.func, &mut builder_context);
@@ -84,10 +84,9 @@ pub fn lower(
         .block_ids()
         .for_each(|block| lowering.lower_block(block));
     lowering.invariants.move_to(None);
-    let outcome = lowering.finish_exits();
+    lowering.finish_exits();
     lowering.b.seal_all_blocks();
     lowering.b.finalize(target.isa.frontend_config());
-    outcome
 }
 
 /// The headers of the loops that get a copy on vectors.

@@ -12,7 +12,7 @@ use grua_runtime::stress::Stress;
 
 use crate::Dump;
 use crate::cause::Cause;
-use crate::exit::Exits;
+use crate::exit::{Exits, Recipe};
 use crate::ir::CauseId;
 use crate::lower::{self, Places, Target};
 use crate::optimize::optimize;
@@ -24,7 +24,6 @@ pub struct Job {
     pub name: String,
     pub target: Target,
     pub places: Places,
-    pub spill: usize,
     pub dump: Dump,
     /// Whether to give back the text of the IR.
     pub keeps_ir: bool,
@@ -87,7 +86,7 @@ impl Job {
         });
         let mut exits = Box::new(Exits {
             trace: self.id,
-            spill: self.spill,
+            spill: Recipe::buffer_for(&graph),
             frame_slots: graph.frame_slots as usize,
             recurses: graph.recurses(),
             is_timed: self.is_timed,
@@ -119,7 +118,7 @@ impl Job {
             &self.target,
             &mut exits,
             context,
-        )?;
+        );
         // Cranelift's turn is the peak of the thread's memory.
         drop((graph, causes));
         show("clif", self.dump.clif, &context.func);
@@ -134,7 +133,10 @@ impl Job {
                 .and_then(|code| code.vcode.as_deref())
                 .unwrap_or_default(),
         );
-        _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+        // Even to write nothing takes a lock, which a host may hold while it waits for this thread.
+        if !text.is_empty() {
+            _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+        }
         Ok(Compiled {
             code: code?,
             exits,

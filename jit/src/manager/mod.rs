@@ -344,18 +344,12 @@ impl Jit {
         if let Some(recorder) = &mut self.recorder {
             recorder.traced(id, proto, entry, &trace, start.elapsed());
         }
-        let (target, places, spill) = (
-            machine.target.clone(),
-            machine.places,
-            machine.environment.spill(),
-        );
         let job = Job {
             id,
             trace,
             name: name.clone(),
-            target,
-            places,
-            spill,
+            target: machine.target.clone(),
+            places: machine.places,
             dump: self.options.dump,
             is_timed: self.options.budget && self.options.mode == Mode::On,
             keeps_ir: self.recorder.is_some(),

@@ -39,7 +39,7 @@ use headroom::Headroom;
 pub use headroom::{is_address_space_limited, is_available};
 use interner::Interner;
 use large::LargeBlocks;
-use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Space, class_of};
+use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Run, Space, class_of};
 
 #[repr(C)]
 pub struct Heap {
@@ -278,6 +278,12 @@ impl Heap {
     /// Gives a size class a new run, when its last is used up.
     #[inline(never)]
     pub fn refill(&mut self, class: usize) -> Result<(), OutOfMemory> {
+        if let Some(size) = self.space.next_loan(class) {
+            let cursor = self.allocate(size)?.as_ptr() as usize;
+            let limit = cursor + usize::from(CELL_SIZES[class]);
+            self.space.runs[class] = Run { cursor, limit };
+            return Ok(());
+        }
         let may_grow = !self.space.needs_fresh_page(class) || self.may_take(PAGE_SIZE);
         if !may_grow || !self.has_room(CELL_SIZES[class].into()) || stress::fails_allocation() {
             return Err(self.exhausted());

@@ -26,6 +26,12 @@ pub(crate) const CELL_SIZES: [u16; 24] = [
 ];
 pub(crate) const MAX_SMALL: usize = CELL_SIZES[CELL_SIZES.len() - 1] as usize;
 
+/// A page takes 4 KB of the process as soon as it has one object, and a new state has only a few of
+/// most sizes. So the first objects of a class above the first of these take cells of the next.
+const LENDING_SIZES: [usize; 4] = [48, 128, 256, 640];
+/// How many bytes of such cells a class takes before it gets a page.
+const MAX_BORROWED: usize = 2048;
+
 const CLASS_BY_GRANULES: [u8; MAX_SMALL / 16 + 1] = {
     let mut table = [0; MAX_SMALL / 16 + 1];
     let (mut granules, mut class) = (0, 0);
@@ -123,6 +129,8 @@ struct Class {
     /// The page being filled, and its first cell that has not been looked at.
     current: Option<(PageRef, usize)>,
     partly_free: Vec<PageRef>,
+    /// How many bytes of another class's cells it has had.
+    borrowed: usize,
 }
 
 struct Chunk {
@@ -152,6 +160,18 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// The size of the larger cell that is to serve as a class's next run, if it is still borrowing.
+    pub(super) fn next_loan(&mut self, class: usize) -> Option<usize> {
+        let (own, borrowed) = (CELL_SIZES[class].into(), &mut self.classes[class].borrowed);
+        if *borrowed >= MAX_BORROWED {
+            return None;
+        }
+        let size = LENDING_SIZES.into_iter().find(|&size| size >= own);
+        let size = size.filter(|&size| size > own && own > LENDING_SIZES[0]);
+        *borrowed += size.unwrap_or(MAX_BORROWED);
+        size
+    }
+
     /// Finds the next run of a size class, and returns its size in bytes.
     pub(super) fn refill(
         &mut self,

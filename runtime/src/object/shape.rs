@@ -124,6 +124,15 @@ impl Shape {
         (0..self.count()).for_each(|slot| self.add_to_index(slot));
     }
 
+    /// Frees the index until searches have earned it again. Filling a library searches it for each
+    /// key, but most are hardly searched afterwards.
+    pub(crate) fn drop_index(&self) {
+        self.mask.set(0);
+        self.searches.set(0);
+        // SAFETY: no borrow of the index outlives `find`.
+        unsafe { *self.index.get() = Vec::new() };
+    }
+
     fn add_to_index(&self, slot: usize) {
         // SAFETY: no borrow of the index outlives `find`.
         let index = unsafe { &mut *self.index.get() };

@@ -47,6 +47,9 @@ pub fn open_libraries(vm: &mut Vm, is_wanted: impl Fn(&str) -> bool) -> Result<(
         if !library.is_truthy() {
             open(vm)?;
             library = vm.pop();
+            library
+                .as_table()
+                .inspect(|table| table.shape().drop_index());
             let loaded = registry_table(vm, LOADED_KEY)?;
             vm.set_raw_field(loaded, name, library)?;
         }
@@ -62,6 +65,8 @@ pub fn registry_table(vm: &mut Vm, name: &str) -> Result<Gc<Table>, Throw> {
         return Ok(table);
     }
     let table = vm.heap.new_table(0, 0)?;
+    // It has no like, and would leave a shared shape behind for each of its keys.
+    table.own_shape(&mut vm.heap)?;
     vm.set_raw_field(vm.registry(), name, table)?;
     Ok(table)
 }
