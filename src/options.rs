@@ -87,8 +87,8 @@ impl LuaOptions {
         self
     }
 
-    /// Whether the compiler may run on a thread of its own while the script goes on, which is the
-    /// default. Otherwise the script waits for it.
+    /// Whether the compiler may run on the few threads that all states share, while the script goes
+    /// on. That is the default. Otherwise the script waits for it.
     pub fn background_compilation(mut self, enabled: bool) -> Self {
         self.background_compilation = enabled;
         self
