@@ -64,10 +64,13 @@ pub struct Landing {
 #[inline(always)]
 pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
     #[inline(never)]
-    fn nearest(own: *mut c_void, latest: *mut c_void) -> *mut c_void {
+    fn nearest(state: State, own: *mut c_void, latest: *mut c_void) -> *mut c_void {
         let is_own_nearer = own < latest && is_in_a_caller(own.addr());
         if is_in_a_caller(latest.addr()) && !is_own_nearer {
             latest
+        } else if own.is_null() {
+            // A large frame on a fiber may hide its caller. The reference goes here in any case.
+            state.vm().main_thread().c_call.get()
         } else {
             own
         }
@@ -76,7 +79,7 @@ pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
     let landing = if own == latest {
         own
     } else {
-        nearest(own, latest)
+        nearest(state, own, latest)
     };
     // SAFETY: `land` takes its landing off both lists before that ends.
     unsafe { landing.cast::<Landing>().as_ref() }

@@ -34,7 +34,24 @@ static void push_table_that_is_gone(lua_State *L) {
     lua_pushnil(L);
 }
 
+/* A function in a coroutine uses the state that its host has stored, which is its resumer. */
+static lua_State *stored;
+static int push_on_resumer(lua_State *L) { return (void)L, lua_pushnil(stored), 0; }
+static int clear_resumer(lua_State *L) { return (void)L, lua_settop(stored, 0), 0; }
+
+static void disturb_the_resumer(lua_State *L) {
+    stored = L;
+    lua_register(L, "push_on_resumer", push_on_resumer);
+    lua_register(L, "clear_resumer", clear_resumer);
+    run(L, "for _, f in ipairs {push_on_resumer, clear_resumer} do\n"
+           "  local function body() for i = 1, 3 do f() coroutine.yield(i) end f() return 'a', 'b' end\n"
+           "  local thread, wrapped = coroutine.create(body), coroutine.wrap(body)\n"
+           "  for _ = 1, 4 do print(coroutine.resume(thread)) print(wrapped()) end\n"
+           "end");
+}
+
 static void test(lua_State *L) {
+    disturb_the_resumer(L);
     push_table_that_is_gone(L);
     SHOW(lua_next(L, 1));
     drain(L, "next");

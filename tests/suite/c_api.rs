@@ -187,6 +187,30 @@ fn no_script_overflows_a_small_machine_stack() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn c_functions_may_have_large_frames() {
+    let folder = Folder::new();
+    build_module(&folder, "tests/c/modules/cramped.c", "cramped");
+    for (place, script, expected) in [
+        (
+            "on_thread(256",
+            "local function f(n) return n == 0 and use_large_frame() or 1 + f(n - 1) end
+            local sum = 0 for depth = 1, 20000, 101 do sum = sum + f(depth) end print(sum)",
+            "1990199\n",
+        ),
+        (
+            "on_fiber(1024",
+            "print(pcall(call_aside_from_large_frame, function() error('failed', 0) end))",
+            "false\tfailed\n",
+        ),
+    ] {
+        folder.write("large.lua", script);
+        let code = format!("cramped.{place}, 'large.lua')");
+        assert_every_mode_prints(&folder, &["-l", "cramped", "-e", &code], expected, &code);
+    }
+}
+
+#[test]
 fn a_module_cannot_swallow_a_time_out() {
     let folder = Folder::new();
     build_module(&folder, "tests/c/modules/unruly.c", "unruly");

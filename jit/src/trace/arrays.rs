@@ -235,6 +235,7 @@ impl Tracer<'_> {
     }
 
     /// The element at an index, given its tag, and whether that is right wherever the load may move to.
+    /// An array of `TRUTHS` has room for payloads too, so the load may pass the test for that.
     fn payload(&mut self, array: Array, index: Val, proof: Val, tag: Val, is_own: bool) -> Value {
         let (access, payloads) = (
             self.element_access(array.element),

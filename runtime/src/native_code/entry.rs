@@ -148,6 +148,9 @@ impl Vm {
             unsafe { self.backend.trampoline.unwrap_unchecked()(self, base, arguments, code) };
         self.backend.depth -= 1;
         self.heap.signals.mark.store(0, Relaxed);
+        if outcome.status == UNWOUND && self.backend.depth == 0 {
+            self.heap.offer_removed_traces();
+        }
         outcome
     }
 

@@ -201,6 +201,14 @@ impl Heap {
         invalid.into_iter().for_each(|id| self.invalidate(id));
     }
 
+    /// Tells the compiler again of code that it could not free while native frames were in the way.
+    #[cold]
+    pub(super) fn offer_removed_traces(&self) {
+        if !self.code.removed.is_empty() {
+            self.signals.raise(Signal::Compiled);
+        }
+    }
+
     pub fn take_removed_traces(&mut self) -> Vec<TraceId> {
         std::mem::take(&mut self.code.removed)
     }

@@ -8,6 +8,7 @@ use super::Closure;
 use crate::bytecode::{Constant, Prototype, RegisterSet};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::interpreter::{Instr, PROLOGUE, Sites, untranslated};
+use crate::machine_stack::with_ample_room;
 use crate::native_code::EntryPoint;
 use crate::value::Value;
 
@@ -212,7 +213,7 @@ impl Heap {
         self.protos.try_reserve(1)?;
         // A chunk that is named by its text has a copy of it.
         let name = source.source.as_ref().filter(|_| source.line_defined == 0);
-        let weight = weight(&source) + name.map_or(0, |name| name.len());
+        let weight = with_ample_room(|| weight(&source)) + name.map_or(0, |name| name.len());
         let proto = Proto {
             header: Header::new(Kind::Proto),
             frame_size: source.max_stack,

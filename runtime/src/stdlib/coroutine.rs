@@ -58,7 +58,12 @@ pub(crate) fn end_resume(vm: &mut Vm, resumed: Resumed) -> Result<usize, Throw> 
         Resumed::Failed(Throw::Abort) => return Err(vm.rethrow(Throw::Abort)),
         Resumed::Failed(_) => (false, 1),
     };
-    vm.put(1, succeeded);
+    if vm.top() == count + 1 {
+        vm.put(1, succeeded);
+    } else {
+        // A C function in the coroutine has pushed or popped values of its resumer.
+        vm.insert(vm.top() + 1 - count, succeeded)?;
+    }
     Ok(count + 1)
 }
 

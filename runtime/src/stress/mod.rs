@@ -62,7 +62,12 @@ thread_local! {
 impl Stress {
     #[inline(always)]
     pub fn is_on(self) -> bool {
-        cfg!(feature = "stress") && SETTINGS.modes.contains(&self)
+        /// Inlined, its variables would keep the interpreter's handlers from jumping to each other.
+        #[inline(never)]
+        fn is_set(mode: Stress) -> bool {
+            SETTINGS.modes.contains(&mode)
+        }
+        cfg!(feature = "stress") && is_set(self)
     }
 
     /// Whether the mode is on, one time in `odds`.

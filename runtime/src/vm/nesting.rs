@@ -16,8 +16,11 @@ pub const MAX_HOST_DEPTH: u32 = 200;
 const RESERVE: usize = 32 << 10;
 /// How much of the machine stack native code may use, unless the host says otherwise.
 pub(super) const DEFAULT_NATIVE_BUDGET: usize = 256 << 10;
-/// Native code leaves half of the room to the calls that nest below it, but no more than this.
+/// A host's function may count on nearly all of a small stack, however deep a script recurses. So
+/// native code takes an eighth of the room, and more only where it leaves this much.
 const LEFT_BY_NATIVE_CODE: usize = 2 << 20;
+/// Where an eighth is less than this, it may take this, up to half of the room.
+const LEAST_FOR_NATIVE_CODE: usize = 8 << 10;
 
 /// The part of a machine stack where a call may start.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -132,7 +135,8 @@ impl Vm {
     fn move_to(&mut self, region: Region) {
         self.region = region;
         let room = (stack_pointer().saturating_sub(region.floor)).min(region.size as usize);
-        let left = (room / 2).min(LEFT_BY_NATIVE_CODE);
+        let share = (room / 8).max(LEAST_FOR_NATIVE_CODE).min(room / 2);
+        let left = (room - share).min(LEFT_BY_NATIVE_CODE);
         let unused = left.max(room.saturating_sub(self.native_budget));
         // Rounding spares calls from nearby depths the cost of a change.
         self.limit_native_code((region.floor + unused) | 0xfff);

@@ -33,11 +33,32 @@ static int call_with_buffer(lua_State *L) {
     return luaL_pushresult(&buffer), 1;
 }
 
+/* Takes most of a stack of 256 KiB. */
+static int use_large_frame(lua_State *L) {
+    volatile char buffer[200 << 10];
+    for (size_t end = sizeof buffer; end > 0; end -= 512)
+        buffer[end - 1] = 1;
+    lua_pushinteger(L, buffer[511]);
+    return 1;
+}
+
+/* Makes an unprotected call on a new Lua thread, far below its own caller. */
+static int call_aside_from_large_frame(lua_State *L) {
+    volatile char buffer[64 << 10] = {0};
+    lua_State *thread = lua_newthread(L);
+    lua_pushvalue(L, 1);
+    lua_xmove(L, thread, 1);
+    lua_call(thread, 0, 0);
+    return buffer[0];
+}
+
 static void run_script(void) {
     lua_State *L = luaL_newstate();
     luaL_openlibs(L);
     lua_register(L, "call_on_new_thread", call_on_new_thread);
     lua_register(L, "call_with_buffer", call_with_buffer);
+    lua_register(L, "use_large_frame", use_large_frame);
+    lua_register(L, "call_aside_from_large_frame", call_aside_from_large_frame);
     if (luaL_dofile(L, script)) {
         fputs(lua_tostring(L, -1), stderr);
         exit(1);

@@ -10,6 +10,10 @@ for _ = 1, 20000 do list = {next = list} end
 local function nested(levels) return ("return function() "):rep(levels) .. ("end "):rep(levels) end
 local deep_chunk = string.dump(assert(load(nested(90))))
 
+-- A chunk is weighed when it first runs, which may be far deeper than where it was loaded.
+local waiting = {}
+for depth = 1, 200 do waiting[depth] = assert(load(("function f() "):rep(190) .. ("end "):rep(190))) end
+
 local function recurse_in_every_way(depth)
   assert(length(list) == 20000)
   assert(#("a"):rep(190):match(("a?"):rep(190) .. "$") == 190)
@@ -40,6 +44,7 @@ for name, nest in pairs(ways_to_nest) do
   local function descend()
     depth = depth + 1
     if name == "gsub" and (depth < 60 or depth % 20 == 0) then recurse_in_every_way(depth) end
+    if name == "sort" then waiting[depth]() end
     nest(descend)
   end
   local _, message = xpcall(descend, function(message) return message .. ", handled" end)

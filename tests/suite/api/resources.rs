@@ -79,6 +79,12 @@ fn count_what_is_left() {
 }
 
 #[test]
+fn a_state_closes_while_the_host_has_locked_standard_error() {
+    let _locked = std::io::stderr().lock();
+    use_states(1);
+}
+
+#[test]
 fn states_leave_nothing_behind() {
     let mut command = Command::new(env::current_exe().unwrap());
     let output = command
