@@ -20,7 +20,7 @@ fn wanted(results: c_int) -> Option<usize> {
 #[inline(always)]
 fn yieldable<'a>(state: State) -> Option<&'a Landing> {
     landing::running(state)
-        .filter(|landing| landing.role == Role::Function && state.vm().can_yield(state.thread()))
+        .filter(|landing| landing.role == Role::Function && state.window().is_yieldable())
 }
 
 #[unsafe(no_mangle)]

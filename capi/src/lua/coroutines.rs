@@ -31,7 +31,7 @@ extern "C" fn lua_status(state: State) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_isyieldable(state: State) -> c_int {
-    state.vm().can_yield(state.thread()).into()
+    state.window().is_yieldable().into()
 }
 
 /// Why the current thread cannot be resumed with so many arguments.

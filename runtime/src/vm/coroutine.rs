@@ -90,11 +90,6 @@ impl Vm {
         self.stack.unyieldable == 0
     }
 
-    /// As [`Vm::is_yieldable`], for any thread.
-    pub fn can_yield(&self, thread: Gc<Thread>) -> bool {
-        self.stack_of(thread).unyieldable == 0
-    }
-
     #[inline]
     pub fn coroutine_status(&self, thread: Gc<Thread>) -> CoroutineStatus {
         let stack = thread.stack.get();

@@ -24,6 +24,7 @@ impl Vm {
             ((*record).start, (*record).limit) = (self.stack.start, self.stack.limit);
             (*record).base = ptr::read_volatile(&self.stack.base);
             (*record).top = ptr::read_volatile(&self.stack.top);
+            (*record).unyieldable = self.stack.unyieldable;
         }
     }
 
@@ -44,7 +45,7 @@ impl Vm {
         // SAFETY: these are the fields that were not lent, which a window does not touch.
         unsafe {
             ((*record).pc, (*record).open) = (stack.pc, stack.open);
-            ((*record).unyieldable, (*record).promised) = (stack.unyieldable, stack.promised);
+            (*record).promised = stack.promised;
         }
         self.exchange_nesting(thread);
         self.replace_current(thread);
@@ -74,6 +75,11 @@ impl Window {
     #[inline(always)]
     pub fn has_yielded(self) -> bool {
         self.0.status() == ThreadStatus::Yielded
+    }
+
+    #[inline(always)]
+    pub fn is_yieldable(self) -> bool {
+        self.record().unyieldable == 0
     }
 
     /// The frame's values. If it has yielded, those under the yielded ones are its own, and hidden.
