@@ -21,7 +21,7 @@ pub const FREE_SLOTS: usize = 20;
 /// The body of every C function, whose address is the native function's data.
 #[inline(never)]
 fn call_c(vm: &mut Vm) -> Result<usize, Throw> {
-    vm.reserve(FREE_SLOTS)?;
+    vm.reserve_or_collect(FREE_SLOTS)?;
     // SAFETY: a native function with this body has the address of a C function.
     let outcome =
         unsafe { landing::call_function(vm, function_at(vm.running_native().data.get())) };
@@ -104,7 +104,7 @@ pub fn continuation(function: KFunction, context: isize) -> Continuation {
 
 /// Lets `io` close a file handle that a C module made.
 pub fn call_stream_closer(vm: &mut Vm, close: CloseFn) -> Result<usize, Throw> {
-    vm.reserve(FREE_SLOTS)?;
+    vm.reserve_or_collect(FREE_SLOTS)?;
     // SAFETY: a `luaL_Stream` holds a `lua_CFunction`.
     let outcome = unsafe { landing::call_function(vm, function_at(close as usize)) };
     finish(vm, outcome)

@@ -138,18 +138,9 @@ impl State {
         self,
         create: impl FnOnce(&mut Vm) -> Result<T, Throw> + Copy,
     ) -> T {
-        #[cold]
-        #[inline(never)]
-        fn after_collecting<T>(
-            vm: &mut Vm,
-            create: impl FnOnce(&mut Vm) -> Result<T, Throw>,
-        ) -> Result<T, Throw> {
-            vm.collect_only();
-            create(vm)
-        }
         let object = self.attempt(|vm| {
             let object = match create(vm) {
-                Err(Throw::Memory) => after_collecting(vm, create),
+                Err(Throw::Memory) => vm.retry([], move |vm| create(vm)),
                 outcome => outcome,
             }?;
             vm.push(object).map(|()| object)

@@ -1,4 +1,4 @@
-//! Interrupts and the memory limit hold inside the `string` and `table` libraries.
+//! Interrupts and the memory limit hold inside the libraries, and between slow instructions.
 
 use grua_runtime::heap::Allocator;
 use grua_runtime::signal::Signal;
@@ -38,6 +38,9 @@ fn long_calls_can_be_interrupted() {
         "string.gsub, ('a'):rep(9999), 'a', 'b'",
         "string.rep, 'ab', 1 << 24",
         "string.format, '%q', ('\\0'):rep(9999)",
+        "string.char, '1', '2', '3', '4'",
+        "math.max, '1', '2', '3', '4'",
+        "load, ('a = 1 '):rep(9999)",
         "string.packsize, ('x'):rep(9999)",
         "table.concat, {string.byte(('a'):rep(9999), 1, -1)}",
         "table.move, {}, 1, math.maxinteger - 1, 2",
@@ -45,6 +48,7 @@ fn long_calls_can_be_interrupted() {
         "table.remove, setmetatable({}, {__len = function() return 1 << 60 end}), 1",
         "table.sort, {string.byte(('ba'):rep(9999), 1, -1)}",
         "table.sort, {string.byte(('ba'):rep(9999), 1, -1)}, math.ult",
+        "table.sort, (function(s) local t = {} for i = 1, 99 do t[i] = s end return t end)(('a'):rep(1e6))",
     ] {
         let mut vm = new_vm();
         run(&mut vm, &format!("return {call}")).unwrap();
@@ -52,6 +56,49 @@ fn long_calls_can_be_interrupted() {
         vm.signals().raise(Signal::Interrupt);
         let outcome = vm.protected_call(vm.top() - 1, None, None);
         assert_eq!(outcome, Err(Throw::Abort), "{call}");
+    }
+}
+
+/// Too few calls and iterations are made here for the interpreter to poll at one of those.
+#[test]
+fn slow_instructions_can_be_interrupted() {
+    for statement in [
+        "x = a + 1",
+        "x = a == b",
+        "x = a < b",
+        "x = t[a]",
+        "t[a] = nil",
+        "for _ in next, t do end",
+        "x = first(...)",
+        "x = pass(...)",
+    ] {
+        let mut vm = new_vm();
+        let source = format!(
+            "local a, b, t, x = (' '):rep(999) .. 1, (' '):rep(999) .. 1, {{}}
+            local function first(value) return value end
+            local function pass(...) return 1, ... end
+            local function repeatedly(count, ...) for i = 1, count do {statement} end end
+            repeatedly(2)
+            return repeatedly, 20, a:rep(3):byte(1, -1)"
+        );
+        run(&mut vm, &source).unwrap();
+        vm.interrupt_handler = Some(abort_at_third_poll);
+        vm.signals().raise(Signal::Interrupt);
+        let outcome = vm.protected_call(vm.top() - 1, None, None);
+        assert_eq!(outcome, Err(Throw::Abort), "{statement}");
+    }
+}
+
+#[test]
+fn a_stack_that_shrinks_makes_native_code_leave() {
+    let mut vm = new_vm();
+    vm.set_collector_running(false);
+    let recursion = "local function f(n) return n > 0 and not f(n - 1) end f(20000)";
+    run(&mut vm, recursion).unwrap();
+    for shrinks in [true, false] {
+        let epoch = vm.code_epoch();
+        vm.collect().unwrap();
+        assert_eq!(vm.code_epoch() != epoch, shrinks);
     }
 }
 

@@ -110,7 +110,7 @@ impl<'a> Session<'a> {
         mut allocate: impl FnMut(&mut Vm) -> Result<T, OutOfMemory>,
     ) -> Result<T> {
         allocate(self.vm()).or_else(|_| {
-            self.collect(Vm::collect_only);
+            self.collect(|vm| vm.collect_in_emergency(&[]));
             allocate(self.vm()).map_err(|_| Error::memory())
         })
     }

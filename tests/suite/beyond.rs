@@ -5,7 +5,7 @@
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 
-use crate::process::{grua, run};
+use crate::process::{JIT_MODES, grua, run};
 
 enum Limit {
     AddressSpace,
@@ -50,6 +50,56 @@ fn check(script: &str, limit: Limit, amount: u64) {
         if let Ok(expected) = std::fs::read(script.with_extension("out")) {
             assert_eq!(outcome.stdout, expected, "--jit={mode}");
         }
+    }
+}
+
+/// Runs a script of `tests/beyond/memory` in each JIT mode, under `--max-memory`.
+fn check_within(limit: &str, script_and_arguments: &[&str]) {
+    for mode in JIT_MODES {
+        let mut command = grua();
+        command
+            .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/beyond/memory"))
+            .args([mode, format!("--max-memory={limit}").as_str()])
+            .args(script_and_arguments);
+        let outcome = run(&mut command, b"");
+        let what = format!("{mode} {script_and_arguments:?}");
+        assert_eq!(outcome.code(), Some(0), "{what}: {}", outcome.err());
+    }
+}
+
+#[test]
+fn nothing_fails_before_a_full_collection() {
+    check_within("4M", &["garbage_causes_no_failure.lua"]);
+    check_within("64M", &["large_garbage_causes_no_failure.lua"]);
+}
+
+#[test]
+fn stacks_give_back_what_they_do_not_use() {
+    check_within("4M", &["idle_stacks_shrink.lua"]);
+    check_within("4M", &["stack_shrinks_under_native_code.lua"]);
+}
+
+#[test]
+fn costs_stay_in_proportion() {
+    check_within("1G", &["costs_stay_in_proportion.lua"]);
+}
+
+#[test]
+fn a_memory_limit_bounds_the_process() {
+    for way in [
+        "survivors",
+        "large_survivors",
+        "functions",
+        "instructions",
+        "constants",
+        "reader",
+        "buffer",
+        "shapes",
+        "patterns",
+        "finalizers",
+        "coroutines",
+    ] {
+        check_within("64M", &["process_stays_small.lua", way]);
     }
 }
 

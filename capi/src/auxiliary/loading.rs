@@ -2,10 +2,10 @@
 
 use std::ffi::c_int;
 
-use grua_runtime::stdlib::script::{LoadFailure, load_file};
+use grua_runtime::stdlib::script::{LoadFailure, load_chunk, load_file};
 
 use crate::abi::{self, FILE_ERROR, Text, status, status_of};
-use crate::lua::chunks::load;
+use crate::lua::chunks::push_loaded;
 use crate::state::State;
 
 #[unsafe(no_mangle)]
@@ -18,12 +18,16 @@ unsafe extern "C" fn luaL_loadbufferx(
 ) -> c_int {
     // SAFETY: the caller gives that many bytes.
     let chunk = unsafe { abi::block(start, length) };
-    load(state, name, mode, |_| Ok(chunk))
+    push_loaded(state, name, mode, |vm, name, mode| {
+        load_chunk(vm, chunk, name, mode)
+    })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn luaL_loadstring(state: State, text: Text) -> c_int {
-    load(state, text, Text::NULL, |_| Ok(text.bytes()))
+    push_loaded(state, text, Text::NULL, |vm, name, mode| {
+        load_chunk(vm, text.bytes(), name, mode)
+    })
 }
 
 #[unsafe(no_mangle)]

@@ -26,9 +26,12 @@ extern "C" fn luaL_newmetatable(state: State, name: Text) -> c_int {
         if !existing.is_nil() {
             return vm.push(existing).map(|()| 0);
         }
-        let (metatable, key) = (vm.heap.new_table(0, 2)?, vm.heap.new_string(name.bytes())?);
+        let (metatable, key) = vm.retrying(|vm| {
+            let (metatable, key) = (vm.heap.new_table(0, 2)?, vm.heap.new_string(name.bytes())?);
+            vm.set_raw_field(metatable, "__name", key)?;
+            Ok((metatable, key))
+        })?;
         vm.push(metatable)?;
-        vm.set_raw_field(metatable, "__name", key)?;
         vm.assign(vm.registry().into(), key.into(), metatable.into())
             .map(|()| 1)
     })
@@ -68,7 +71,8 @@ fn metafield(vm: &mut Vm, object: Value, name: Text) -> Result<Value, Throw> {
     let Some(metatable) = vm.metatable(object) else {
         return Ok(Value::NIL);
     };
-    Ok(metatable.raw_get(vm.heap.new_string(name.bytes())?.into()))
+    let key = vm.retrying_with([object], |vm| Ok(vm.heap.new_string(name.bytes())?))?;
+    Ok(metatable.raw_get(key.into()))
 }
 
 #[unsafe(no_mangle)]

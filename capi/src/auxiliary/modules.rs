@@ -84,7 +84,7 @@ fn push_subtable(vm: &mut Vm, object: Value, name: &[u8]) -> Result<bool, Throw>
     if field.tag() == Tag::Table {
         return vm.push(field).map(|()| true);
     }
-    let table = vm.heap.new_table(0, 0)?;
+    let table = vm.retrying_with([object], |vm| Ok(vm.heap.new_table(0, 0)?))?;
     vm.push(table)?;
     vm.assign_field(object, name, table.into()).map(|()| false)
 }
@@ -106,7 +106,7 @@ extern "C" fn luaL_requiref(state: State, name: Text, open: CFunction, is_global
         let mut module = vm.field(loaded, name)?;
         let is_new = !module.is_truthy();
         if is_new {
-            let (open, argument) = (plain_function(vm, open), vm.heap.new_string(name)?);
+            let (open, argument) = (plain_function(vm, open), vm.new_string(name)?);
             module = vm.call_with(open, &[argument.into()])?;
         }
         vm.put(vm.top(), module);

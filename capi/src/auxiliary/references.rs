@@ -21,15 +21,17 @@ extern "C" fn luaL_ref(state: State, index: Index) -> c_int {
     }
     let (table, value) = (state.table(index), state.pop());
     state.attempt(|vm| {
-        let key = match table.get_int(FIRST_FREE).to_int() {
-            None | Some(0) => table.border() + 1,
-            Some(free) => {
-                table.set_int(&mut vm.heap, FIRST_FREE, table.get_int(free))?;
-                free
+        let free = table.get_int(FIRST_FREE).to_int().filter(|&key| key != 0);
+        let key = free.unwrap_or_else(|| table.border() + 1);
+        vm.retrying_with([table.into(), value], move |vm| {
+            let next_free = table.get_int(key);
+            table.set_int(&mut vm.heap, key, value)?;
+            if free.is_some() {
+                // The key is there, so this takes no memory.
+                table.set_int(&mut vm.heap, FIRST_FREE, next_free)?;
             }
-        };
-        table.set_int(&mut vm.heap, key, value)?;
-        Ok(key as c_int)
+            Ok(key as c_int)
+        })
     })
 }
 

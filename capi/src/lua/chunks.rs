@@ -5,7 +5,9 @@ use std::ffi::{c_int, c_void};
 use std::ptr;
 
 use grua_runtime::bytecode;
-use grua_runtime::stdlib::script::load_chunk;
+use grua_runtime::heap::Gc;
+use grua_runtime::object::Closure;
+use grua_runtime::stdlib::script::load_pieces;
 use grua_runtime::vm::{Throw, Vm};
 
 use crate::abi::{self, Text, status};
@@ -16,18 +18,16 @@ use crate::state::State;
 type Reader = unsafe extern "C" fn(State, *mut c_void, *mut usize) -> *const u8;
 type Writer = unsafe extern "C" fn(State, *const u8, usize, *mut c_void) -> c_int;
 
-/// Pushes the function of the chunk that `read` gives, or else a message, and gives the status.
-pub fn load<C: AsRef<[u8]>>(
+/// Pushes the function that `load` makes of a name and a mode, or else a message, and gives the status.
+pub fn push_loaded(
     state: State,
     name: Text,
     mode: Text,
-    read: impl FnOnce(&mut Vm) -> Result<C, Throw> + Copy,
+    load: impl FnOnce(&mut Vm, &[u8], &[u8]) -> Result<Gc<Closure>, Throw> + Copy,
 ) -> c_int {
     status(state.with(|vm| {
         vm.protect(0, None, |vm| {
-            let chunk = read(vm)?;
-            let (name, mode) = (name.get().unwrap_or(b"?"), mode.get().unwrap_or(b"bt"));
-            let function = load_chunk(vm, chunk.as_ref(), name, mode)?;
+            let function = load(vm, name.get().unwrap_or(b"?"), mode.get().unwrap_or(b"bt"))?;
             vm.push(function)?;
             vm.collect_if_due()
         })
@@ -42,22 +42,20 @@ unsafe extern "C" fn lua_load(
     name: Text,
     mode: Text,
 ) -> c_int {
-    load(state, name, mode, |vm| {
-        let mut chunk = Vec::new();
-        loop {
+    push_loaded(state, name, mode, |vm, name, mode| {
+        load_pieces(vm, name, mode, |vm| {
             let (start, length) = (Cell::new(ptr::null()), Cell::new(0));
             call_back(vm, Role::Callback, |state| {
                 // SAFETY: the caller gives a `lua_Reader` and its data.
                 start.set(unsafe { reader(state, data, length.as_ptr()) });
                 0
             })?;
-            if start.get().is_null() || length.get() == 0 {
-                return Ok(chunk);
+            if start.get().is_null() {
+                return Ok(&[]);
             }
-            chunk.try_reserve(length.get()).map_err(|_| Throw::Memory)?;
             // SAFETY: a reader's piece lasts until it is called again.
-            chunk.extend_from_slice(unsafe { abi::block(start.get(), length.get()) });
-        }
+            Ok(unsafe { abi::block(start.get(), length.get()) })
+        })
     })
 }
 

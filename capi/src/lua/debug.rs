@@ -165,7 +165,9 @@ unsafe extern "C" fn lua_getinfo(state: State, options: Text, record: &mut Recor
         state.push(function);
     }
     if options.contains(&b'L') {
-        state.push(state.attempt(|vm| active_lines(vm, function)));
+        state.push(
+            state.attempt(|vm| vm.retrying_with([function], |vm| active_lines(vm, function))),
+        );
     }
     is_valid.into()
 }

@@ -44,7 +44,7 @@ fn call_c_hook(vm: &mut Vm, event: HookEvent, address: usize) -> Result<(), Thro
     record.event.write(event);
     record.current_line.write(line_number(line));
     record.set_frame(vm.current_thread(), vm.frame(vm.current_thread(), 0));
-    vm.reserve(FREE_SLOTS)?;
+    vm.reserve_or_collect(FREE_SLOTS)?;
     let record = UnsafeCell::new(record);
     let call = |state| {
         // SAFETY: the record is that of the current frame.

@@ -120,7 +120,7 @@ pub extern "C" fn lua_tolstring(state: State, index: Index, length: Out<usize>) 
             length.set(0);
             return Text::NULL;
         };
-        let string = state.attempt(|vm| Ok(vm.number_to_string(number)?));
+        let string = state.attempt(|vm| vm.retrying(|vm| Ok(vm.number_to_string(number)?)));
         state.set(index, string.into());
         state.collect_if_due();
         length.text_of(string)

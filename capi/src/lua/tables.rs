@@ -5,7 +5,7 @@ use std::ffi::{c_int, c_void};
 use grua_runtime::heap::Gc;
 use grua_runtime::object::Table;
 use grua_runtime::value::Value;
-use grua_runtime::vm::Throw;
+use grua_runtime::vm::Vm;
 
 use crate::abi::{Text, type_of};
 use crate::index::Index;
@@ -104,21 +104,33 @@ extern "C" fn lua_seti(state: State, index: Index, key: i64) {
 #[unsafe(no_mangle)]
 extern "C" fn lua_rawset(state: State, index: Index) {
     let (table, value, key) = (state.table(index), state.pop(), state.pop());
-    state.attempt(move |vm| vm.raw_set(table, key, value));
+    raw_set(state, table, key, value);
+}
+
+#[inline(always)]
+fn raw_set(state: State, table: Gc<Table>, key: Value, value: Value) {
+    let kept = [table.into(), key, value];
+    state.attempt(move |vm| vm.retrying_with(kept, move |vm| vm.raw_set(table, key, value)));
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_rawseti(state: State, index: Index, key: i64) {
+    #[cold]
+    #[inline(never)]
+    fn retry(state: State, table: Gc<Table>, key: i64, value: Value) {
+        let store = move |vm: &mut Vm| vm.raw_set(table, key.into(), value);
+        state.attempt(move |vm| vm.retry([table.into(), value], store));
+    }
     let (table, value) = (state.table(index), state.pop());
     if table.set_int(&mut state.vm().heap, key, value).is_err() {
-        state.raise(Throw::Memory);
+        retry(state, table, key, value);
     }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn lua_rawsetp(state: State, index: Index, key: *mut c_void) {
     let (table, value) = (state.table(index), state.pop());
-    state.attempt(move |vm| vm.raw_set(table, Value::pointer(key), value));
+    raw_set(state, table, Value::pointer(key), value);
 }
 
 #[unsafe(no_mangle)]

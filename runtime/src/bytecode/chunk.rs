@@ -1,5 +1,6 @@
 //! Binary chunks, in the format of `luac` 5.3 on this platform.
 
+use super::Meter;
 use super::fallible::{try_boxed, try_concat, try_shared, try_shared_bytes};
 use super::verify::verify;
 use super::{Constant, Instruction, LoadError, LocalVar, Prototype, UpvalueDesc};
@@ -144,12 +145,24 @@ impl Writer {
 
 /// Reads and verifies a binary chunk. Bytes after its end are ignored.
 pub fn undump(bytes: &[u8], chunk_name: &[u8]) -> Result<Prototype, LoadError> {
+    undump_metered(bytes, chunk_name, Meter::default())
+}
+
+pub(crate) fn undump_metered<'a>(
+    bytes: &'a [u8],
+    chunk_name: &'a [u8],
+    meter: Meter<'a>,
+) -> Result<Prototype, LoadError> {
     let name = match super::until_nul(chunk_name) {
         [b'@' | b'=', name @ ..] => name,
         [0x1b, ..] => b"binary string",
         name => name,
     };
-    let mut reader = Reader { rest: bytes, name };
+    let mut reader = Reader {
+        rest: bytes,
+        name,
+        meter,
+    };
     for (part, complaint) in HEADER {
         if reader.bytes(part.len())? != part {
             return Err(reader.error(complaint));
@@ -167,6 +180,7 @@ pub fn undump(bytes: &[u8], chunk_name: &[u8]) -> Result<Prototype, LoadError> {
 struct Reader<'a> {
     rest: &'a [u8],
     name: &'a [u8],
+    meter: Meter<'a>,
 }
 
 impl<'a> Reader<'a> {
@@ -191,6 +205,7 @@ impl<'a> Reader<'a> {
 
     #[inline(never)]
     fn definition(&mut self, proto: &mut Prototype) -> Result<(), LoadError> {
+        self.meter.keep(size_of::<Prototype>())?;
         if let Some(source) = self.optional_string()? {
             proto.source = Some(try_shared_bytes(source)?);
         }
@@ -255,6 +270,7 @@ impl<'a> Reader<'a> {
         if count > self.rest.len() / min_size {
             return Err(self.error("truncated"));
         }
+        self.meter.keep(count * size_of::<T>())?;
         let mut items = Vec::new();
         items.try_reserve_exact(count)?;
         for _ in 0..count {
@@ -275,9 +291,11 @@ impl<'a> Reader<'a> {
             WIDE_SIZE => usize::from_ne_bytes(self.array()?),
             size => size.into(),
         };
-        size.checked_sub(1)
-            .map(|length| self.bytes(length))
-            .transpose()
+        let Some(length) = size.checked_sub(1) else {
+            return Ok(None);
+        };
+        let bytes = self.bytes(length)?;
+        self.meter.keep(length).map(|()| Some(bytes))
     }
 
     fn word(&mut self) -> Result<u32, LoadError> {

@@ -7,6 +7,7 @@ mod chunk;
 pub(crate) mod fallible;
 mod instruction;
 mod listing;
+mod meter;
 mod names;
 mod prototype;
 mod registers;
@@ -15,12 +16,14 @@ mod tests;
 mod verify;
 
 pub use captures::Captures;
+pub(crate) use chunk::undump_metered;
 pub use chunk::{SIGNATURE, dump, undump};
 pub(crate) use instruction::MAX_REGISTERS;
 pub use instruction::{
     CONSTANT_BIT, FIELDS_PER_FLUSH, Instruction, OpCode, decode_size_hint, encode_size_hint,
 };
 pub use listing::listing;
+pub(crate) use meter::{Meter, Permit};
 pub use names::chunk_id;
 pub use names::until_nul;
 pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Instruction;
+use super::meter::BLOCK_OVERHEAD;
 
 /// The code of one function, with its constants, nested functions and debug information.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,6 +25,28 @@ pub struct Prototype {
     pub lines: Vec<u32>,
     /// In order of declaration, so the nth one that is live is in the nth register.
     pub locals: Vec<LocalVar>,
+}
+
+impl Prototype {
+    /// The bytes that it takes, without the functions nested in it.
+    pub(crate) fn own_size(&self) -> usize {
+        let strings = self.constants.iter().filter_map(|constant| match constant {
+            Constant::Str(bytes) => Some(bytes),
+            _ => None,
+        });
+        let locals = self.locals.iter().map(|local| &local.name);
+        let upvalues = self.upvalues.iter().flat_map(|upvalue| &upvalue.name);
+        let texts = strings.chain(locals).chain(upvalues);
+        // Every function has a block for itself, its code and its lines, and most have one more.
+        size_of::<Prototype>()
+            + 4 * BLOCK_OVERHEAD
+            + size_of_val(&*self.code)
+            + size_of_val(&*self.lines)
+            + size_of_val(&*self.constants)
+            + size_of_val(&*self.locals)
+            + size_of_val(&*self.upvalues)
+            + texts.map(|text| text.len() + BLOCK_OVERHEAD).sum::<usize>()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -13,7 +13,7 @@ mod parser;
 mod tests;
 
 use crate::bytecode::fallible::try_shared_bytes;
-use crate::bytecode::{LoadError, Prototype};
+use crate::bytecode::{LoadError, Meter, Prototype};
 use parser::Parser;
 
 /// Compiles a chunk to its main function.
@@ -21,8 +21,17 @@ use parser::Parser;
 /// `depth` is how many nested "C levels" are already in use. They count towards the same limit of
 /// 200 as the nesting of the source does, which bounds the use of the machine stack.
 pub fn compile(source: &[u8], chunk_name: &[u8], depth: u32) -> Result<Prototype, LoadError> {
+    compile_metered(source, chunk_name, depth, Meter::default())
+}
+
+pub(crate) fn compile_metered<'a>(
+    source: &'a [u8],
+    chunk_name: &[u8],
+    depth: u32,
+    meter: Meter<'a>,
+) -> Result<Prototype, LoadError> {
     let name = try_shared_bytes(chunk_name)?;
-    let mut parser = Parser::new(source, name, depth).map_err(|_| LoadError::Memory)?;
+    let mut parser = Parser::new(source, name, depth, meter).map_err(|_| LoadError::Memory)?;
     parser
         .chunk()
         .map_err(|error| error.report(&parser.tokens, chunk_name))

@@ -39,6 +39,17 @@ impl Allocator {
         (self.function, self.data)
     }
 
+    pub(super) fn is_system(self) -> bool {
+        std::ptr::fn_addr_eq(self.function, Self::SYSTEM.function)
+    }
+
+    /// Whether a host's allocator would refuse a block of this size now.
+    pub(crate) fn refuses(self, size: usize) -> bool {
+        // SAFETY: the block has just come from this allocator.
+        let give_back = |block: NonNull<u8>| unsafe { self.free(block.as_ptr(), size) };
+        !self.is_system() && self.allocate(size).map(give_back).is_err()
+    }
+
     pub(crate) fn allocate(self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
         // SAFETY: there is no old block.
         unsafe { self.resize(ptr::null_mut(), 0, size) }
@@ -46,7 +57,7 @@ impl Allocator {
 
     /// A block of whole huge pages, if this is the system's allocator and the system has them.
     pub(super) fn allocate_huge(self, size: usize) -> Option<NonNull<u8>> {
-        if !std::ptr::fn_addr_eq(self.function, Self::SYSTEM.function) {
+        if !self.is_system() {
             return None;
         }
         allocate_huge(size)

@@ -1,7 +1,7 @@
 //! The collector's cycle, and when each part of it runs.
 
 use super::headroom::push_frugally;
-use super::{Gc, Header, Heap};
+use super::{Gc, Header, Heap, Kind};
 use crate::object::Thread;
 use crate::signal::Signal;
 use crate::stress::Stress;
@@ -52,6 +52,8 @@ pub(crate) struct Pacer {
     pub(crate) step_multiplier: u32,
     /// What may be allocated before the next step.
     pub(crate) budget: isize,
+    /// What the budget was when it was last renewed.
+    granted: isize,
     /// Allocation that the steps of a major collection have yet to make up for.
     debt: usize,
     /// Whether an allocation has failed since the last full collection.
@@ -73,6 +75,7 @@ impl Default for Pacer {
             pause: 200,
             step_multiplier: 200,
             budget: *NURSERY.start() as isize,
+            granted: *NURSERY.start() as isize,
             debt: 0,
             is_starved: false,
             nursery: *NURSERY.start(),
@@ -141,6 +144,9 @@ impl Heap {
 
     /// Works on a major collection as if `bytes` had been allocated, and says whether it ended.
     pub(crate) fn step_by(&mut self, roots: &Roots, bytes: usize) -> bool {
+        // This renews the budget, so it also makes up for what has been spent of that.
+        let spent = self.pacer.granted.saturating_sub(self.pacer.budget).max(0) as usize;
+        let bytes = bytes.saturating_add(if self.pacer.is_running { spent } else { 0 });
         let work =
             (bytes.max(1 << 10) / 100).saturating_mul(self.pacer.step_multiplier.max(40) as usize);
         self.advance(roots, &mut (work.min(isize::MAX as usize) as isize));
@@ -174,6 +180,7 @@ impl Heap {
         };
         self.pacer.budget =
             budget.min(self.limit.saturating_sub(self.committed_bytes()) / 4) as isize;
+        self.pacer.granted = self.pacer.budget;
         self.signals.take(Signal::Collect);
     }
 
@@ -231,6 +238,9 @@ impl Heap {
         while let Some(object) = self.owners[0].pop() {
             if self.is_marked(object) {
                 self.owners[1].push(object);
+                if self.phase == Phase::Clearing {
+                    self.trim_owner(object, roots);
+                }
             } else {
                 self.drop_owner(object);
             }
@@ -256,7 +266,7 @@ impl Heap {
         }
         if self.phase == Phase::Clearing
             && self.interner.sweep_old(work, self.epoch)
-            && self.sweep_owners(work)
+            && self.sweep_owners(roots, work)
             && self.large.sweep_old(work, self.epoch, self.allocator)
         {
             self.collect_young(roots);
@@ -318,15 +328,26 @@ impl Heap {
         self.phase = Phase::Clearing;
     }
 
-    fn sweep_owners(&mut self, work: &mut isize) -> bool {
+    fn sweep_owners(&mut self, roots: &Roots, work: &mut isize) -> bool {
         while self.unswept_owners > 0 && *work > 0 {
             self.unswept_owners -= 1;
             *work -= 256;
-            if !self.is_marked(self.owners[1][self.unswept_owners]) {
-                let object = self.owners[1].swap_remove(self.unswept_owners);
+            let object = self.owners[1][self.unswept_owners];
+            if self.is_marked(object) {
+                self.trim_owner(object, roots);
+            } else {
+                self.owners[1].swap_remove(self.unswept_owners);
                 self.drop_owner(object);
             }
         }
         self.unswept_owners == 0
+    }
+
+    /// A major collection takes back the spare room of the threads that survive it.
+    fn trim_owner(&mut self, object: Gc<Header>, roots: &Roots) {
+        if object.kind == Kind::Thread && object != roots.thread.erase() {
+            // SAFETY: the kind was checked.
+            unsafe { object.cast::<Thread>() }.shrink(self);
+        }
     }
 }

@@ -263,12 +263,12 @@ impl Heap {
                     object.cast::<Thread>().as_ptr().drop_in_place();
                 }
                 Kind::Proto => {
-                    self.refund(object.cast::<Proto>().charged_bytes());
+                    self.refund_foreign(object.cast::<Proto>().charged_bytes());
                     // The functions that are nested in it may go with it.
                     with_ample_room(|| object.cast::<Proto>().as_ptr().drop_in_place());
                 }
                 Kind::Shape => {
-                    self.refund(object.cast::<Shape>().charged_bytes());
+                    self.refund_foreign(object.cast::<Shape>().charged_bytes());
                     object.cast::<Shape>().as_ptr().drop_in_place();
                 }
                 kind => unreachable!("a {kind:?} owns nothing"),

@@ -13,6 +13,7 @@
 
 mod allocator;
 mod collect;
+mod foreign;
 mod gc;
 mod headroom;
 mod interner;
@@ -40,6 +41,12 @@ pub use headroom::{is_address_space_limited, is_available};
 use interner::Interner;
 use large::LargeBlocks;
 use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Run, Space, class_of};
+
+/// What pages may take whatever the limit is, since each size class needs some of its own.
+const SPARE_PAGES_BYTES: usize = 2 << 20;
+/// With this few pages at hand, the heap looks whether it could get [`MARGIN`] bytes more.
+const FEW_PAGES: usize = 2;
+const MARGIN: usize = 8 * PAGE_SIZE;
 
 #[repr(C)]
 pub struct Heap {
@@ -90,6 +97,7 @@ pub struct Heap {
     cell_bytes: usize,
     /// Stacks, bytecode and other data that objects own outside the pages.
     external_bytes: usize,
+    foreign: foreign::Foreign,
     headroom: Headroom,
     limit: usize,
     pub(crate) pacer: collect::Pacer,
@@ -129,6 +137,7 @@ impl Heap {
             marked_bytes: 0,
             cell_bytes: 0,
             external_bytes: 0,
+            foreign: foreign::Foreign::default(),
             headroom: Headroom::default(),
             limit: usize::MAX,
             pacer: collect::Pacer::default(),
@@ -177,10 +186,35 @@ impl Heap {
         self.committed_bytes().saturating_add(size) <= self.limit
     }
 
+    /// Whether there is room for a block that is gone before anything else is allocated.
+    pub(crate) fn has_passing_room(&self, size: usize) -> bool {
+        self.has_room(size) && (size < foreign::MIN_DEPOSIT || !self.allocator.refuses(size))
+    }
+
+    /// Whether the heap may take `size` more bytes of the process. Objects never move, so a few
+    /// survivors can hold many pages. With those counted whole, it stays within twice the limit.
+    #[inline]
+    fn may_spread(&self, size: usize) -> bool {
+        self.limit == usize::MAX || {
+            let held = self.committed_bytes() - self.cell_bytes + self.space.touched_bytes();
+            let most = (self.limit - self.limit / 16).saturating_mul(2);
+            held.saturating_add(size) <= most.saturating_add(SPARE_PAGES_BYTES)
+        }
+    }
+
+    /// Whether pages may run out before the next poll.
+    #[cold]
+    fn is_short_of_pages(&self) -> bool {
+        let (empty, fresh) = self.space.spare_pages();
+        empty <= FEW_PAGES && !self.may_spread(MARGIN)
+            || empty + fresh <= FEW_PAGES && self.allocator.refuses(MARGIN)
+    }
+
     /// Checks the limit, and brings the next collection `size` bytes nearer.
     fn spend(&mut self, size: usize) -> Result<(), OutOfMemory> {
         if size > isize::MAX as usize / 2
             || !self.has_room(size)
+            || !self.may_spread(size)
             || !self.may_take(size)
             || size > 0 && stress::fails_allocation()
         {
@@ -190,8 +224,9 @@ impl Heap {
         Ok(())
     }
 
+    /// Makes a full collection due, which gives back all that it can.
     #[cold]
-    fn exhausted(&mut self) -> OutOfMemory {
+    pub(crate) fn exhausted(&mut self) -> OutOfMemory {
         self.pacer.is_starved = true;
         self.signals.raise(Signal::Collect);
         OutOfMemory
@@ -211,12 +246,6 @@ impl Heap {
         self.spend(size)?;
         self.external_bytes += size;
         Ok(())
-    }
-
-    /// As [`Heap::charge`], for a small amount that is already allocated.
-    pub(crate) fn force_charge(&mut self, size: usize) {
-        self.add_pressure(size);
-        self.external_bytes += size;
     }
 
     /// Undoes [`Heap::charge`].
@@ -284,17 +313,33 @@ impl Heap {
             self.space.runs[class] = Run { cursor, limit };
             return Ok(());
         }
-        let may_grow = !self.space.needs_fresh_page(class) || self.may_take(PAGE_SIZE);
+        let may_grow = !self.space.needs_fresh_page(class)
+            || self.may_spread(PAGE_SIZE) && self.may_take(PAGE_SIZE);
         if !may_grow || !self.has_room(CELL_SIZES[class].into()) || stress::fails_allocation() {
             return Err(self.exhausted());
         }
+        let size = match self.space.next_run(class) {
+            Some(size) => size,
+            None => self.turn_page(class)?,
+        };
+        self.cell_bytes += size;
+        self.add_pressure(size);
+        Ok(())
+    }
+
+    /// Finds a size class its next run in another page, and returns the run's size.
+    #[inline(never)]
+    fn turn_page(&mut self, class: usize) -> Result<usize, OutOfMemory> {
+        let takes_whole_page = !self.space.has_partly_free_page(class);
         let size = self
             .space
             .refill(class, self.allocator)
             .map_err(|_| self.exhausted())?;
-        self.cell_bytes += size;
-        self.add_pressure(size);
-        Ok(())
+        // Allocation cannot collect, so garbage must go before it is what stands in the way.
+        if takes_whole_page && self.may_be_limited() && self.is_short_of_pages() {
+            self.exhausted();
+        }
+        Ok(size)
     }
 
     #[inline(never)]
@@ -377,6 +422,7 @@ impl Heap {
 
 impl Drop for Heap {
     fn drop(&mut self) {
+        self.withdraw_down_to(0);
         for object in std::mem::take(&mut self.owners).into_iter().flatten() {
             self.drop_owner(object);
         }

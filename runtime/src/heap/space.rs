@@ -15,7 +15,7 @@ use crate::stress::{self, Stress};
 pub(super) const PAGE_SIZE: usize = 16 << 10;
 const BITMAP_WORDS: usize = PAGE_SIZE / 16 / 64;
 const FIRST_CELL: usize = size_of::<Page>().next_multiple_of(16);
-/// Chunks of pages double in size between these bounds.
+/// Chunks of pages grow in size between these bounds.
 const CHUNK_PAGES: std::ops::RangeInclusive<usize> = 7..=256;
 /// A space with this many pages goes on with the largest chunks, on huge pages if it can.
 const MANY_PAGES: usize = 448;
@@ -172,35 +172,57 @@ impl Space {
         size
     }
 
-    /// Finds the next run of a size class, and returns its size in bytes.
+    /// Finds the next run in the current page of a size class, and returns its size in bytes.
+    #[inline(always)]
+    pub(super) fn next_run(&mut self, class: usize) -> Option<usize> {
+        let (page_ref, next) = self.classes[class].current.as_mut()?;
+        let page = page_ref.get();
+        let start = page.find(self.trusted, *next, false);
+        *next = page.find(self.trusted, start, true);
+        if Stress::Collect.is_on() || Stress::Fail.is_on() {
+            // So that each allocation is seen, those of native code too.
+            *next = (*next).min(start + 1);
+        }
+        if start >= *next {
+            return None;
+        }
+        let cells = page_ref.0.as_ptr() as usize + FIRST_CELL;
+        let size = page.cell_size as usize;
+        self.runs[class] = Run {
+            cursor: cells + start * size,
+            limit: cells + *next * size,
+        };
+        Some((*next - start) * size)
+    }
+
+    /// As [`Space::next_run`], in another page.
     pub(super) fn refill(
         &mut self,
         class: usize,
         allocator: Allocator,
     ) -> Result<usize, OutOfMemory> {
         loop {
-            if let Some((page_ref, next)) = &mut self.classes[class].current {
-                let page = page_ref.get();
-                let start = page.find(self.trusted, *next, false);
-                *next = page.find(self.trusted, start, true);
-                if Stress::Collect.is_on() || Stress::Fail.is_on() {
-                    // So that each allocation is seen, those of native code too.
-                    *next = (*next).min(start + 1);
-                }
-                if start < *next {
-                    let cells = page_ref.0.as_ptr() as usize + FIRST_CELL;
-                    let size = page.cell_size as usize;
-                    self.runs[class] = Run {
-                        cursor: cells + start * size,
-                        limit: cells + *next * size,
-                    };
-                    return Ok((*next - start) * size);
-                }
-            }
             let page = self.next_page(class, allocator)?;
             self.young.push(page);
             self.classes[class].current = Some((page, 0));
+            if let Some(size) = self.next_run(class) {
+                return Ok(size);
+            }
         }
+    }
+
+    pub(super) fn has_partly_free_page(&self, class: usize) -> bool {
+        !self.classes[class].partly_free.is_empty()
+    }
+
+    /// How many pages any size class could take: of those used before, and of those never touched.
+    pub(super) fn spare_pages(&self) -> (usize, usize) {
+        (self.empty.len(), self.fresh.0.len() / PAGE_SIZE)
+    }
+
+    /// The size of the pages that are, or have been, in use.
+    pub(super) fn touched_bytes(&self) -> usize {
+        self.page_count * PAGE_SIZE - self.fresh.0.len()
     }
 
     /// Whether no page that was in use before is left to serve a size class.
@@ -241,7 +263,10 @@ impl Space {
     fn fresh_page(&mut self, allocator: Allocator) -> Result<PageRef, OutOfMemory> {
         if self.fresh.0.is_empty() {
             let is_large = self.page_count >= MANY_PAGES;
-            let pages = if is_large {
+            let mut pages = if !allocator.is_system() {
+                // A host counts a chunk in full, for as long as one cell of it is in use.
+                (self.page_count / 8).clamp(*CHUNK_PAGES.start(), *CHUNK_PAGES.end())
+            } else if is_large {
                 *CHUNK_PAGES.end()
             } else {
                 self.page_count.max(*CHUNK_PAGES.start())
@@ -253,7 +278,15 @@ impl Space {
             let size = pages * PAGE_SIZE;
             let (block, size) = match is_large.then(|| allocator.allocate_huge(size)).flatten() {
                 Some(block) => (block, size),
-                None => (allocator.allocate(size + PAGE_SIZE)?, size + PAGE_SIZE),
+                // A host that refuses a whole chunk may have room for a smaller one.
+                None => loop {
+                    let size = (pages + 1) * PAGE_SIZE;
+                    match allocator.allocate(size) {
+                        Ok(block) => break (block, size),
+                        Err(_) if pages > 1 && !allocator.is_system() => pages /= 2,
+                        Err(error) => return Err(error),
+                    }
+                },
             };
             let index = self
                 .chunks
@@ -349,15 +382,20 @@ impl Space {
 
     /// Gives back chunks that are wholly empty, as long as `keep` bytes of empty pages remain.
     pub(super) fn release(&mut self, keep: usize, allocator: Allocator) {
-        let mut spare = self.empty.len().saturating_sub(keep / PAGE_SIZE);
+        let mut spare = match keep {
+            0 => usize::MAX,
+            _ => self.empty.len().saturating_sub(keep / PAGE_SIZE),
+        };
         let mut released = Vec::new();
         for (index, entry) in self.chunks.iter_mut().enumerate() {
             let is_spare = |chunk: &mut Chunk| chunk.in_use == 0 && chunk.pages <= spare;
             // Unless memory is short, a few chunks at a time keep the pause short.
-            if index != self.fresh.1
-                && (released.len() < 8 || keep == 0)
+            if (keep == 0 || index != self.fresh.1 && released.len() < 8)
                 && let Some(chunk) = entry.take_if(is_spare)
             {
+                if index == self.fresh.1 {
+                    self.fresh.0 = 0..0;
+                }
                 spare -= chunk.pages;
                 self.page_count -= chunk.pages;
                 released.push(chunk);

@@ -259,6 +259,16 @@ impl Cursor {
         Pause::run(self.at(closure.proto.enter.get(), function.wrapping_add(1)))
     }
 
+    /// Back edges poll only now and then, so an instruction that may take long asks this first,
+    /// and leaves an interrupt to the generic routine.
+    #[inline(always)]
+    pub(super) fn is_interrupted(self) -> bool {
+        self.vm()
+            .heap
+            .signals
+            .is_raised(crate::signal::Signal::Interrupt)
+    }
+
     /// Answers signals, with the live values below `top`, then goes on at the next instruction.
     #[inline(always)]
     pub(super) fn poll_and_go_on(self, top: *mut Slot) -> Result<Flow, Throw> {

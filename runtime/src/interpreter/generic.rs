@@ -77,15 +77,18 @@ impl Vm {
     pub(crate) fn run_generic(&mut self) -> Result<Step, Throw> {
         let place = self.place();
         self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
+        self.check_interrupt()?;
         let mut has_collected = false;
         loop {
-            match self.attempt(place) {
+            let kind = match self.attempt(place) {
                 Ok(step) => return Ok(step),
-                Err(Fault::Thrown(Throw::Memory)) if !has_collected => self.collect_only(),
-                Err(fault) => {
-                    return Err(self.raise_fault(fault, |operand| place.describe(operand)));
-                }
+                Err(Fault::Thrown(kind)) => kind,
+                Err(fault) => self.raise_fault(fault, |operand| place.describe(operand)),
+            };
+            if kind != Throw::Memory || has_collected {
+                return Err(kind);
             }
+            self.collect_in_emergency(&[]);
             has_collected = true;
         }
     }
@@ -138,8 +141,9 @@ impl Vm {
                     return Ok(self.advance(1));
                 }
                 self.note_access(place, instr, object, key);
-                let Some(call) = self.resolve_assignment(object, key, value, b >= CONSTANT_BIT)?
-                else {
+                let may_add_shape =
+                    b >= CONSTANT_BIT && self.heap.shapes.may_grow_for(&proto.source);
+                let Some(call) = self.resolve_assignment(object, key, value, may_add_shape)? else {
                     return Ok(self.advance(1));
                 };
                 let step = self.call_metamethod(place, call, 0);

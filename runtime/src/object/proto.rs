@@ -5,7 +5,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 use super::Closure;
-use crate::bytecode::{Constant, Prototype, RegisterSet};
+use crate::bytecode::{Prototype, RegisterSet};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::interpreter::{Instr, PROLOGUE, Sites, untranslated};
 use crate::machine_stack::with_ample_room;
@@ -139,7 +139,7 @@ impl Gc<Proto> {
 
     /// Counts memory that lives as long as the function.
     pub(crate) fn charge(self, heap: &mut Heap, size: usize) -> Result<(), OutOfMemory> {
-        heap.charge(size)?;
+        heap.charge_foreign(size)?;
         self.charged.set(self.charged.get() + size);
         Ok(())
     }
@@ -147,7 +147,7 @@ impl Gc<Proto> {
     /// Stops counting the nested functions, each of which now has a prototype that does.
     pub(crate) fn hand_over_to(self, heap: &mut Heap, children: &[Gc<Proto>]) {
         let size = children.iter().map(|child| child.charged_bytes()).sum();
-        heap.refund(size);
+        heap.refund_foreign(size);
         self.charged.set(self.charged.get() - size);
     }
 
@@ -177,30 +177,8 @@ impl Gc<Proto> {
 
 /// What a prototype takes, with those nested in it.
 fn weight(source: &Prototype) -> usize {
-    /// What the allocator adds to a block, roughly.
-    const OVERHEAD: usize = 16;
-    let strings = source
-        .constants
-        .iter()
-        .filter_map(|constant| match constant {
-            Constant::Str(bytes) => Some(bytes),
-            _ => None,
-        });
-    let locals = source.locals.iter().map(|local| &local.name);
-    let upvalues = source.upvalues.iter().flat_map(|upvalue| &upvalue.name);
-    let texts = strings.chain(locals).chain(upvalues);
-    size_of::<Prototype>()
-        + size_of_val(&*source.code)
-        + size_of_val(&*source.lines)
-        + size_of_val(&*source.constants)
-        + size_of_val(&*source.locals)
-        + size_of_val(&*source.upvalues)
-        + texts.map(|text| text.len() + OVERHEAD).sum::<usize>()
-        + source
-            .protos
-            .iter()
-            .map(|nested| weight(nested))
-            .sum::<usize>()
+    let nested = source.protos.iter().map(|nested| weight(nested));
+    source.own_size() + nested.sum::<usize>()
 }
 
 impl Heap {

@@ -11,6 +11,7 @@ use std::cell::{Cell, RefCell, UnsafeCell};
 use rustc_hash::FxHashMap;
 
 use super::{Event, Str};
+use crate::bytecode::Prototype;
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::native_code::Watchers;
 
@@ -154,7 +155,7 @@ impl Shape {
         // SAFETY: no borrow of the keys is alive.
         let keys = unsafe { &mut *self.keys.get() };
         keys.try_reserve(1)?;
-        heap.charge(BYTES_PER_KEY)?;
+        heap.charge_foreign(BYTES_PER_KEY)?;
         self.charged.set(self.charged.get() + BYTES_PER_KEY);
         keys.push(key);
         self.leading_keys
@@ -196,6 +197,17 @@ pub(crate) struct Shapes {
     /// The empty shape and the dictionary shape.
     roots: Option<[Gc<Shape>; 2]>,
     transitions: FxHashMap<(Gc<Shape>, Gc<Str>), Gc<Shape>>,
+}
+
+impl Shapes {
+    /// Whether the keys that a function spells out may make new shapes. A very long one is saved
+    /// data, whose records may all have different keys, and those are better off in hash parts.
+    #[inline]
+    pub(crate) fn may_grow_for(&self, function: &Prototype) -> bool {
+        const DATA_LENGTH: usize = 1 << 14;
+        const MANY_SHAPES: usize = 1 << 13;
+        function.code.len() < DATA_LENGTH || self.transitions.len() < MANY_SHAPES
+    }
 }
 
 impl Heap {
@@ -245,8 +257,10 @@ impl Heap {
             charged: Cell::new(charged),
             watchers: RefCell::default(),
         };
-        let shape = self.place_owner(shape, 0)?;
-        self.force_charge(charged);
+        self.charge_foreign(charged)?;
+        let shape = self
+            .place_owner(shape, 0)
+            .inspect_err(|_| self.refund_foreign(charged))?;
         self.mark(shape.erase());
         Ok(shape)
     }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::{ptr, slice};
 
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
+use crate::signal::Signal;
 
 pub const MAX_SHORT_LENGTH: usize = 40;
 
@@ -165,6 +166,39 @@ impl Heap {
         self.new_string(&buffer[..end])
     }
 
+    /// A long string of `length` bytes that repeats `period`, which must not be empty. It gives up
+    /// with `None` at an interrupt.
+    pub(crate) fn repeat_string(
+        &mut self,
+        period: [&[u8]; 2],
+        length: usize,
+    ) -> Result<Option<Gc<Str>>, OutOfMemory> {
+        /// Copies double in size up to this, and there is a look for an interrupt after each.
+        const STEP: usize = 1 << 20;
+        assert!(length > MAX_SHORT_LENGTH && period != [b"", b""]);
+        let string = self.place_blank_string(Kind::LongStr, self.seed as u32, length)?;
+        let mut end = 0;
+        let mut append = |from: *const u8, count: usize| {
+            let count = count.min(length - end);
+            // SAFETY: the copy is within the new string, and from a part or from what is written.
+            unsafe { ptr::copy_nonoverlapping(from, string.tail::<u8>().add(end), count) };
+            end += count;
+            end
+        };
+        let [_, mut written] = period.map(|part| append(part.as_ptr(), part.len()));
+        let mut whole_periods = written;
+        while written < length {
+            if self.signals.is_raised(Signal::Interrupt) {
+                return Ok(None);
+            }
+            written = append(string.tail(), whole_periods);
+            if whole_periods < STEP {
+                whole_periods = written;
+            }
+        }
+        Ok(Some(string))
+    }
+
     #[inline]
     fn join_long<'a>(
         &mut self,
@@ -172,6 +206,26 @@ impl Heap {
         parts: impl IntoIterator<Item = &'a [u8]>,
     ) -> Result<Gc<Str>, OutOfMemory> {
         self.place_string(Kind::LongStr, self.seed as u32, length, parts)
+    }
+
+    /// A string that must not be used before all its bytes are written.
+    #[inline(always)]
+    fn place_blank_string(
+        &mut self,
+        kind: Kind,
+        hash: u32,
+        length: usize,
+    ) -> Result<Gc<Str>, OutOfMemory> {
+        let head = Str {
+            header: Header::new(kind),
+            event: Cell::new(0),
+            hash: Cell::new(hash),
+            length,
+        };
+        let string = self.place(head, length.saturating_add(1))?;
+        // SAFETY: there is one byte more than the length.
+        unsafe { string.tail::<u8>().add(length).write(0) };
+        Ok(string)
     }
 
     #[inline(always)]
@@ -182,13 +236,7 @@ impl Heap {
         length: usize,
         parts: impl IntoIterator<Item = &'a [u8]>,
     ) -> Result<Gc<Str>, OutOfMemory> {
-        let head = Str {
-            header: Header::new(kind),
-            event: Cell::new(0),
-            hash: Cell::new(hash),
-            length,
-        };
-        let string = self.place(head, length.saturating_add(1))?;
+        let string = self.place_blank_string(kind, hash, length)?;
         let mut end = 0;
         for part in parts {
             assert!(
@@ -202,8 +250,6 @@ impl Heap {
             end += part.len();
         }
         assert_eq!(end, length, "the parts of a string are too short");
-        // SAFETY: there is one byte more than the length.
-        unsafe { string.tail::<u8>().add(length).write(0) };
         Ok(string)
     }
 }

@@ -79,6 +79,19 @@ impl Gc<Thread> {
         self.stack_bytes()
     }
 
+    /// Gives back what deep calls have left of the stack. The thread must not be the current one.
+    pub(crate) fn shrink(self, heap: &mut Heap) {
+        let mut stack = self.stack.get();
+        let has_shrunk = match stack.is_in_a_call(self) {
+            true => stack.shrink(heap),
+            false => stack.shrink_idle(heap, !self.continuations.borrow().is_empty()),
+        };
+        // A host may be popping values meanwhile, so the record is not written for nothing.
+        if has_shrunk {
+            self.stack.set(stack);
+        }
+    }
+
     /// Frees the stack of a dead thread. Closures that outlive it keep their variables.
     pub(crate) fn release(self, heap: &mut Heap) {
         self.stack.get().release(heap);

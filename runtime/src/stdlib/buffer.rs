@@ -33,7 +33,9 @@ pub(super) fn with_buffer<T>(
     };
     buffer.bytes.clear();
     let outcome = body(vm, &mut buffer);
-    vm.heap.refund(buffer.charged);
+    if buffer.charged > 0 {
+        vm.heap.refund_foreign(buffer.charged);
+    }
     if buffer.bytes.capacity() <= MAX_KEPT {
         vm.scratch = buffer.bytes;
     }
@@ -48,9 +50,6 @@ pub(super) fn push_built(
 ) -> Result<Gc<Str>, Throw> {
     with_buffer(vm, |vm, buffer| {
         fill(vm, buffer)?;
-        if buffer.charged > 0 {
-            vm.make_room(buffer.len())?;
-        }
         vm.push_bytes(&buffer.bytes)
     })
 }
@@ -97,8 +96,7 @@ impl Buffer {
             .max(old + old / 2)
             .max(MIN_CAPACITY);
         if new > MAX_KEPT {
-            vm.make_room(new - self.charged)?;
-            vm.heap.charge(new - self.charged)?;
+            vm.retrying(|vm| Ok(vm.heap.charge_foreign(new - self.charged)?))?;
             self.charged = new;
         }
         self.bytes

@@ -13,12 +13,12 @@ use crate::vm::{Continuation, CoroutineStatus, Resumed, Throw, Vm};
 
 pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     vm.push_library(&[
-        ("create", create, Intrinsic::None),
+        ("create", |vm| vm.retrying(create), Intrinsic::None),
         ("isyieldable", isyieldable, Intrinsic::None),
         ("resume", resume, Intrinsic::Resume),
         ("running", running, Intrinsic::None),
         ("status", status, Intrinsic::None),
-        ("wrap", wrap, Intrinsic::None),
+        ("wrap", |vm| vm.retrying(wrap), Intrinsic::None),
         ("yield", yield_arguments, Intrinsic::Yield),
     ])?;
     Ok(1)

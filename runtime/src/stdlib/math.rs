@@ -139,6 +139,7 @@ fn extreme(vm: &mut Vm, pair: impl Fn(Value, Value) -> (Value, Value)) -> Result
     for position in 2..vm.top() + 1 {
         let other = vm.arg(position);
         let (low, high) = pair(best, other);
+        vm.check_interrupt()?;
         if vm.less(low, high)? {
             best = other;
         }

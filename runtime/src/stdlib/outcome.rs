@@ -22,8 +22,8 @@ pub fn give_outcome(
 pub fn give_failure(vm: &mut Vm, errno: Errno, path: Option<&[u8]>) -> Result<usize, Throw> {
     let reason = errno.message();
     let message = match path {
-        Some(path) => vm.join_bytes(&[until_nul(path), b": ", &reason])?,
-        None => vm.heap.new_string(&reason)?,
+        Some(path) => vm.retrying(|vm| Ok(vm.join_bytes(&[until_nul(path), b": ", &reason])?))?,
+        None => vm.new_string(&reason)?,
     };
     vm.give_all(&[Value::NIL, message.into(), i64::from(errno.0).into()])
 }
@@ -36,6 +36,6 @@ pub fn give_termination(vm: &mut Vm, outcome: Result<Termination, Errno>) -> Res
         Err(errno) => return give_failure(vm, errno, None),
     };
     let succeeded = (outcome == Ok(Termination::Exit(0))).then_some(true);
-    let how = vm.heap.new_string(how.as_bytes())?;
+    let how = vm.new_string(how.as_bytes())?;
     vm.give_all(&[succeeded.into(), how.into(), i64::from(code).into()])
 }

@@ -24,7 +24,7 @@ pub enum LoadFailure {
     Chunk(Throw),
 }
 
-/// As [`Vm::load`], under the [`LoadPolicy`].
+/// As [`Vm::load`], under the [`LoadPolicy`]. It may collect.
 pub fn load_chunk(
     vm: &mut Vm,
     chunk: &[u8],
@@ -33,7 +33,25 @@ pub fn load_chunk(
 ) -> Result<Gc<Closure>, Throw> {
     let is_forbidden =
         chunk.first() == SIGNATURE.first() && vm.extension::<LoadPolicy>().forbids_binary;
-    vm.load(chunk, name, if is_forbidden { b"t" } else { mode })
+    vm.retrying(|vm| vm.load(chunk, name, if is_forbidden { b"t" } else { mode }))
+}
+
+/// As [`load_chunk`], for the pieces that `read` gives before the first empty one. Each must stay
+/// alive until `read` is called again.
+pub fn load_pieces<'a>(
+    vm: &mut Vm,
+    name: &[u8],
+    mode: &[u8],
+    mut read: impl FnMut(&mut Vm) -> Result<&'a [u8], Throw>,
+) -> Result<Gc<Closure>, Throw> {
+    with_buffer(vm, |vm, chunk| {
+        loop {
+            match read(vm)? {
+                [] => return load_chunk(vm, chunk.bytes(), name, mode),
+                piece => chunk.add(vm, piece)?,
+            }
+        }
+    })
 }
 
 /// Loads the script at `path`, or on standard input, and pushes its function or else a message.
@@ -42,7 +60,7 @@ pub fn load_file(vm: &mut Vm, path: Option<&[u8]>, mode: &[u8]) -> Result<(), Lo
     let path = path.map(until_nul);
     let outcome = vm.protect(0, None, |vm| {
         let name = path.map_or([&b"=stdin"[..], b""], |path| [b"@", path]);
-        let (name, top) = (vm.join_bytes(&name)?, vm.top());
+        let (name, top) = (vm.retrying(|vm| Ok(vm.join_bytes(&name)?))?, vm.top());
         vm.push(name)?;
         let closure = with_buffer(vm, |vm, contents| {
             read_script(vm, contents, path)?;

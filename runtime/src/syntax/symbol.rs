@@ -75,6 +75,11 @@ impl<'src> Symbols<'src> {
         Ok(symbols)
     }
 
+    /// The bytes that it holds, but for decoded texts, which are no longer than their source.
+    pub(crate) fn size(&self) -> usize {
+        size_of_val(&*self.texts) + self.table.allocation_size()
+    }
+
     pub(crate) fn text(&self, symbol: Symbol) -> &[u8] {
         &self.texts[symbol.index()]
     }

@@ -116,6 +116,16 @@ impl Vm {
     #[inline(always)]
     pub fn check_number(&mut self, position: usize) -> Result<Number, Throw> {
         self.arg(position)
+            .as_number()
+            .map_or_else(|| self.coerce_number(position), Ok)
+    }
+
+    /// A call may have a million arguments, each a string that takes long to read.
+    #[cold]
+    #[inline(never)]
+    fn coerce_number(&mut self, position: usize) -> Result<Number, Throw> {
+        self.check_interrupt()?;
+        self.arg(position)
             .to_number()
             .ok_or_else(|| self.arg_type_error(position, "number"))
     }
@@ -126,6 +136,7 @@ impl Vm {
     }
 
     /// A string. A number is converted, and replaced in the frame, which keeps the string alive.
+    /// That may collect.
     #[inline(always)]
     pub fn check_str(&mut self, position: usize) -> Result<Gc<Str>, Throw> {
         self.arg(position)
@@ -139,7 +150,7 @@ impl Vm {
             .arg(position)
             .as_number()
             .ok_or_else(|| self.arg_type_error(position, "string"))?;
-        let string = self.number_to_string(number)?;
+        let string = self.retrying(|vm| Ok(vm.number_to_string(number)?))?;
         self.put(position, string);
         Ok(string)
     }

@@ -280,6 +280,7 @@ impl Vm {
         }
         if kind == Throw::Memory {
             self.heap.grant_grace();
+            self.heap.exhausted();
         }
         let level = self.stack.at(top);
         self.stack.close_upvalues(&mut self.heap, level);

@@ -148,12 +148,38 @@ impl Vm {
         self.switch_to(thread);
         if !self.try_reserve(arguments) {
             self.switch_to(resumer);
-            return self.refuse("too many arguments to resume");
+            return self.resume_after_collecting(thread, arguments);
         }
         // SAFETY: the arguments are still in the resumer's stack, which has not changed.
         (0..arguments).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
         let resumed = self.resume_current(Some(resumer), arguments);
         self.return_to(resumer, resumed)
+    }
+
+    /// The coroutine has no room for the arguments, which lie above the top.
+    #[cold]
+    fn resume_after_collecting(
+        &mut self,
+        thread: Gc<Thread>,
+        arguments: usize,
+    ) -> Result<Resumed, Throw> {
+        self.stack.top = self.stack.top.wrapping_add(arguments);
+        self.collect_in_emergency(&[thread.into()]);
+        if self.on_thread(thread, |vm| vm.try_reserve(arguments)) {
+            return self.resume_anyhow(thread, arguments);
+        }
+        self.truncate(self.top() - arguments);
+        self.refuse("too many arguments to resume")
+    }
+
+    /// Collects to make room for the `count` results that lie above the top of `thread`.
+    #[cold]
+    fn reserve_for_results(&mut self, thread: Gc<Thread>, count: usize) -> bool {
+        let move_top = |vm: &mut Vm, by: isize| vm.stack.top = vm.stack.top.wrapping_offset(by);
+        self.on_thread(thread, |vm| move_top(vm, count as isize));
+        self.collect_in_emergency(&[thread.into()]);
+        self.on_thread(thread, |vm| move_top(vm, -(count as isize)));
+        self.try_reserve(count + 1)
     }
 
     /// Switches back, and takes along what the coroutine has left on its top.
@@ -167,12 +193,13 @@ impl Vm {
             Resumed::Failed(_) => 1,
         };
         self.stack.top = self.stack.top.wrapping_sub(count);
-        let source = self.stack.top;
+        let thread = self.current;
         self.switch_to_other(resumer);
-        if !self.try_reserve(count + 1) {
+        if !self.try_reserve(count + 1) && !self.reserve_for_results(thread, count) {
             return self.refuse("too many results to resume");
         }
-        // SAFETY: the results are still in the coroutine's stack, which has not changed.
+        let source = thread.stack.get().top;
+        // SAFETY: the results are still in the coroutine's stack, above its top.
         (0..count).for_each(|index| self.stack.push(unsafe { (*source.add(index)).get() }));
         Ok(resumed)
     }

@@ -18,6 +18,7 @@ mod nesting;
 pub(crate) mod operations;
 mod poll;
 pub(crate) mod quick_resume;
+mod retry;
 mod sampling;
 pub(crate) mod stack;
 mod throw;

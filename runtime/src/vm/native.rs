@@ -2,7 +2,7 @@
 //!
 //! Its frame starts out holding its arguments, at the positions from 1 to [`Vm::top`]. It pushes
 //! its results and returns their number. A value that it needs after anything that may run Lua
-//! code must be on the stack meanwhile, or the collector may free it.
+//! code or collect must be on the stack meanwhile, or the collector may free it.
 
 use super::{Throw, Vm};
 use crate::heap::Gc;
@@ -50,7 +50,7 @@ impl Vm {
         if self.stack.has_room(count) {
             Ok(())
         } else {
-            self.grow_stack(count)
+            self.grow_stack_at_once(count)
         }
     }
 
@@ -76,9 +76,10 @@ impl Vm {
         Ok(())
     }
 
+    /// It may collect.
     #[inline]
     pub fn push_bytes(&mut self, bytes: &[u8]) -> Result<Gc<Str>, Throw> {
-        let string = self.heap.new_string(bytes)?;
+        let string = self.new_string(bytes)?;
         self.push(string)?;
         Ok(string)
     }

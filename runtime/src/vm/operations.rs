@@ -331,10 +331,10 @@ impl Vm {
         self.heap.new_string(&self.scratch)
     }
 
-    /// A string as it is, or a number as a string.
-    pub fn coerce_to_string(&mut self, value: Value) -> Result<Option<Gc<Str>>, OutOfMemory> {
+    /// A string as it is, or a number as a string. It may collect.
+    pub fn coerce_to_string(&mut self, value: Value) -> Result<Option<Gc<Str>>, Throw> {
         value.as_number().map_or(Ok(value.as_str()), |number| {
-            self.number_to_string(number).map(Some)
+            self.retrying(move |vm| Ok(Some(vm.number_to_string(number)?)))
         })
     }
 
@@ -463,7 +463,7 @@ impl Vm {
 
     /// `object[name]`.
     pub fn field(&mut self, object: Value, name: &[u8]) -> Result<Value, Throw> {
-        let key = self.heap.new_string(name)?;
+        let key = self.retrying_with([object], move |vm| Ok(vm.heap.new_string(name)?))?;
         self.index(object, key.into())
     }
 
@@ -475,7 +475,7 @@ impl Vm {
 
     /// `object[name] = value`, for a name that the host spells out rather than computes.
     pub fn assign_field(&mut self, object: Value, name: &[u8], value: Value) -> Result<(), Throw> {
-        let key = self.heap.new_string(name)?;
+        let key = self.retrying_with([object, value], move |vm| Ok(vm.heap.new_string(name)?))?;
         self.assign_key(object, key.into(), value, true)
     }
 
@@ -487,13 +487,17 @@ impl Vm {
         value: Value,
         is_spelled_out: bool,
     ) -> Result<(), Throw> {
-        match self.resolve_assignment(object, key, value, is_spelled_out) {
-            Ok(None) => Ok(()),
-            Ok(Some([handler, object, key])) => {
-                self.call_with(handler, &[object, key, value]).map(drop)
-            }
-            Err(fault) => Err(self.raise_fault(fault, |_| None)),
-        }
+        let call = self.retrying_with(
+            [object, key, value],
+            #[inline(always)]
+            move |vm| {
+                vm.resolve_assignment(object, key, value, is_spelled_out)
+                    .map_err(|fault| vm.raise_fault(fault, |_| None))
+            },
+        )?;
+        call.map_or(Ok(()), |[handler, object, key]| {
+            self.call_with(handler, &[object, key, value]).map(drop)
+        })
     }
 
     /// A unary operator takes its operand twice.
@@ -527,10 +531,10 @@ impl Vm {
     /// Replaces the top `count` values, one at least, with their concatenation.
     pub fn concat(&mut self, count: usize) -> Result<(), Throw> {
         let first = self.top() + 1 - count;
-        while let Some([handler, a, b]) = self
-            .resolve_concat(first)
-            .map_err(|fault| self.raise_fault(fault, |_| None))?
-        {
+        while let Some([handler, a, b]) = self.retrying(move |vm| {
+            vm.resolve_concat(first)
+                .map_err(|fault| vm.raise_fault(fault, |_| None))
+        })? {
             let result = self.call_with(handler, &[a, b])?;
             self.push(result)?;
         }
@@ -547,14 +551,12 @@ impl Vm {
         };
         match value.view() {
             View::Str(string) => Ok(string),
-            _ if let Some(number) = value.as_number() => Ok(self.number_to_string(number)?),
-            _ if !handler.is_nil() => Err(self.error("'__tostring' must return a string")),
-            View::Nil => Ok(self.heap.new_string(b"nil")?),
-            View::Bool(truth) => {
-                Ok(self
-                    .heap
-                    .new_string(if truth { b"true" } else { b"false" })?)
+            _ if let Some(number) = value.as_number() => {
+                self.retrying(move |vm| Ok(vm.number_to_string(number)?))
             }
+            _ if !handler.is_nil() => Err(self.error("'__tostring' must return a string")),
+            View::Nil => self.new_string(b"nil"),
+            View::Bool(truth) => self.new_string(if truth { b"true" } else { b"false" }),
             _ => {
                 let name = self.given_name(value);
                 let address = if address_of(value) == 0 {
@@ -563,7 +565,10 @@ impl Vm {
                     format!(": {:#x}", address_of(value))
                 };
                 let name = name.unwrap_or(value.tag().name().as_bytes());
-                Ok(self.join_bytes(&[name, address.as_bytes()])?)
+                self.retrying_with(
+                    [value],
+                    |vm| Ok(vm.join_bytes(&[name, address.as_bytes()])?),
+                )
             }
         }
     }

@@ -59,8 +59,8 @@ impl Vm {
 
     /// Answers [`Signal::Collect`] alone. It may move the stack.
     pub fn answer_collect(&mut self) {
-        self.collect_step_keeping(&[]);
         self.stack.shrink(&mut self.heap);
+        self.collect_step_keeping(&[]);
     }
 
     /// The step of the collector that is due. It neither moves the stack nor runs finalizers.
@@ -71,12 +71,13 @@ impl Vm {
         self.heap.reset_budget();
     }
 
-    fn with_roots<T>(
+    pub(super) fn with_roots<T>(
         &mut self,
         objects: &[Gc<Header>],
         collect: impl FnOnce(&mut Vm, &Roots) -> T,
     ) -> T {
         self.sample(Activity::Program);
+        self.trim_patterns();
         let mut values = self.host_roots.map_or_else(Vec::new, |list| list(self));
         values.extend([
             self.main.into(),
@@ -99,35 +100,18 @@ impl Vm {
         result
     }
 
-    /// Frees all that is unreachable, but leaves finalizers for the next poll.
-    pub fn collect_only(&mut self) {
-        self.with_roots(&[], |vm, roots| vm.heap.collect(roots));
-    }
-
     /// `collectgarbage("collect")`.
     pub fn collect(&mut self) -> Result<(), Throw> {
         self.stack.shrink(&mut self.heap);
-        self.collect_only();
+        self.with_roots(&[], |vm, roots| vm.heap.collect(roots));
         self.run_finalizers()
     }
 
     /// `collectgarbage("step")`: says whether a cycle ended.
     pub fn collect_by(&mut self, bytes: usize) -> Result<bool, Throw> {
+        self.stack.shrink(&mut self.heap);
         let has_ended = self.with_roots(&[], |vm, roots| vm.heap.step_by(roots, bytes));
         self.run_finalizers().map(|()| has_ended)
-    }
-
-    /// Checks that `size` more bytes are within the memory limit, collecting if that is what it takes.
-    #[inline]
-    pub fn make_room(&mut self, size: usize) -> Result<(), Throw> {
-        if !self.heap.has_room(size) {
-            self.collect_only();
-        }
-        if self.heap.has_room(size) {
-            Ok(())
-        } else {
-            Err(Throw::Memory)
-        }
     }
 
     /// To a finalizer it seems stopped, as in the reference.

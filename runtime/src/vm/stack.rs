@@ -9,7 +9,7 @@ use super::link::{Kind, Link};
 use super::{Throw, Vm};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::interpreter::Instr;
-use crate::object::Upvalue;
+use crate::object::{Thread, ThreadStatus, Upvalue};
 use crate::stress::Stress;
 use crate::value::{Slot, Value};
 
@@ -25,8 +25,14 @@ const HANDLER_SLOTS: usize = 200;
 const INITIAL_SLOTS: usize = 20;
 /// Slots beyond the limit, so that a metamethod can be called without a check.
 const SLACK: usize = 6;
-/// Shrinking leaves this much above the top, for what the frames below have already reserved.
-const KEPT_SLOTS: usize = 2048;
+/// Shrinking leaves this much above the top, for the registers of the frames below.
+const KEPT_SLOTS: usize = 320;
+/// The same above the registers of an idle thread that has no continuation to run.
+const KEPT_WHILE_IDLE: usize = 40;
+/// A thread that is in a call keeps this much unless memory is short, as it may soon want it again.
+const KEPT_WHILE_ACTIVE: usize = 2048;
+/// The most by which a push, which cannot collect, may take a stack past the memory limit.
+const OVERDRAFT_SLOTS: usize = 16;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -56,7 +62,8 @@ impl Stack {
         heap.charge(bytes(INITIAL_SLOTS))?;
         let block = heap.allocator().allocate(bytes(INITIAL_SLOTS));
         let start = block
-            .inspect_err(|_| heap.refund(bytes(INITIAL_SLOTS)))?
+            .inspect_err(|_| heap.refund(bytes(INITIAL_SLOTS)))
+            .map_err(|_| heap.exhausted())?
             .as_ptr()
             .cast::<Slot>();
         // SAFETY: the block has that many slots, and zeros are `nil`.
@@ -117,8 +124,15 @@ impl Stack {
 
     /// Whether shrinking leaves room for `count` more values, even after the frame has been emptied.
     #[inline(always)]
-    pub(super) fn keeps_room(&self, count: usize) -> bool {
-        self.offset(self.top) - self.offset(self.base) + count <= KEPT_SLOTS / 2
+    pub(super) fn keeps_room(&self, thread: Gc<Thread>, count: usize) -> bool {
+        let wanted = self.offset(self.top) - self.offset(self.base) + count;
+        wanted <= KEPT_WHILE_IDLE || wanted <= KEPT_SLOTS && self.is_in_a_call(thread)
+    }
+
+    /// Whether `thread`, whose stack this is, may have frames on a machine stack.
+    #[inline(always)]
+    pub(crate) fn is_in_a_call(&self, thread: Gc<Thread>) -> bool {
+        thread.status() == ThreadStatus::Ready && self.offset(self.base) > 1
     }
 
     /// Pushes a value for which there is room, if only in the slack.
@@ -136,20 +150,38 @@ impl Stack {
         if needed > MAX_STACK_SLOTS || !self.allows(count) {
             return Ok(false);
         }
-        self.resize(heap, (self.size() * 2).clamp(needed, MAX_STACK_SLOTS))
-            .map(|()| true)
+        let size = self.size();
+        let mut grow_by =
+            |more: usize| self.resize(heap, (size + more).clamp(needed, MAX_STACK_SLOTS));
+        grow_by(size).or_else(|_| grow_by(size / 8)).map(|()| true)
+    }
+
+    /// Makes room for a few values, even if that passes the memory limit. A collection is then due.
+    #[cold]
+    fn overdraw(&mut self, heap: &mut Heap, count: usize) -> Result<(), OutOfMemory> {
+        let size = self.size() + OVERDRAFT_SLOTS;
+        let is_little = self.offset(self.top) + count <= size && size <= MAX_STACK_SLOTS;
+        if !is_little || !heap.has_room(0) {
+            return Err(OutOfMemory);
+        }
+        let limit = heap.set_limit_quietly(usize::MAX);
+        let outcome = self.resize(heap, size);
+        heap.set_limit_quietly(limit);
+        outcome
     }
 
     pub(crate) fn resize(&mut self, heap: &mut Heap, size: usize) -> Result<(), OutOfMemory> {
         let (old, old_size) = (*self, self.size());
-        heap.charge(bytes(size).saturating_sub(bytes(old_size)))?;
+        if size > old_size {
+            heap.charge(bytes(size) - bytes(old_size))?;
+        }
         // SAFETY: the block came from this allocator, and every pointer into it is updated below.
         let block = unsafe {
             heap.allocator()
                 .resize(old.start.cast(), bytes(old_size), bytes(size))
         };
         heap.refund(bytes(size.max(old_size)) - bytes(if block.is_ok() { size } else { old_size }));
-        self.start = block?.as_ptr().cast();
+        self.start = block.map_err(|_| heap.exhausted())?.as_ptr().cast();
         if size > old_size {
             // SAFETY: these are the new slots, and zeros are `nil`.
             unsafe { self.at(old_size + SLACK).write_bytes(0, size - old_size) };
@@ -158,23 +190,31 @@ impl Stack {
         Ok(())
     }
 
-    /// Moves the stack and overwrites the old one: always while it is small, and then less often.
+    /// Moves the stack: always while it is small, and then less often.
     #[inline(always)]
     pub(crate) fn move_if_stressed(&mut self, heap: &Heap) {
-        let (old, size) = (*self, self.size());
-        if Stress::Stack.strikes(1 + size / 256 * (size / 64))
-            && let Ok(block) = heap.allocator().allocate(bytes(size))
-        {
-            self.start = block.as_ptr().cast();
-            // SAFETY: both blocks have that size.
-            unsafe { self.start.copy_from_nonoverlapping(old.start, size + SLACK) };
-            self.follow(old, size);
-            // SAFETY: the old block came from this allocator, and nothing points into it any more.
-            unsafe {
-                std::hint::black_box(old.start).write_bytes(0xDD, size + SLACK);
-                heap.allocator().free(old.start.cast(), bytes(size));
-            }
+        let size = self.size();
+        if Stress::Stack.strikes(1 + size / 256 * (size / 64)) {
+            _ = self.move_to_new_block(heap, size);
         }
+    }
+
+    /// Takes along the first `size` slots. Under stress, it overwrites the old block.
+    fn move_to_new_block(&mut self, heap: &Heap, size: usize) -> Result<(), OutOfMemory> {
+        let (old, old_size) = (*self, self.size());
+        assert!(size <= old_size);
+        self.start = heap.allocator().allocate(bytes(size))?.as_ptr().cast();
+        // SAFETY: both blocks have at least that size.
+        unsafe { self.start.copy_from_nonoverlapping(old.start, size + SLACK) };
+        self.follow(old, size);
+        // SAFETY: the old block came from this allocator, and nothing points into it any more.
+        unsafe {
+            if Stress::Stack.is_on() {
+                std::hint::black_box(old.start).write_bytes(0xDD, old_size + SLACK);
+            }
+            heap.allocator().free(old.start.cast(), bytes(old_size));
+        }
+        Ok(())
     }
 
     /// Updates every pointer into the stack, whose start has moved.
@@ -189,13 +229,60 @@ impl Stack {
         }
     }
 
-    /// Gives back most of a stack that deep recursion has left large.
-    pub(crate) fn shrink(&mut self, heap: &mut Heap) {
-        let wanted = (self.offset(self.top) * 2 + KEPT_SLOTS).max(self.promised as usize);
-        if wanted * 2 < self.size() {
-            // Keeping the larger stack does no harm.
-            _ = self.resize(heap, wanted);
+    /// Gives back most of a stack that deep recursion has left large, and says whether it did.
+    pub(crate) fn shrink(&mut self, heap: &mut Heap) -> bool {
+        let kept = match heap.is_starved() {
+            true => KEPT_SLOTS,
+            false => KEPT_WHILE_ACTIVE,
+        };
+        let has_shrunk = self.shrink_keeping(heap, kept, kept);
+        if has_shrunk {
+            // A native frame checks for room once, and for all that it has inlined.
+            heap.code.interrupt_running_code();
         }
+        has_shrunk
+    }
+
+    /// As [`Stack::shrink`], for a thread that has no frame on the machine stack.
+    pub(crate) fn shrink_idle(&mut self, heap: &mut Heap, has_continuation: bool) -> bool {
+        if self.size() < self.offset(self.top) + KEPT_SLOTS {
+            return false;
+        }
+        let kept = match has_continuation {
+            true => KEPT_SLOTS,
+            false => self.registers_above_top() + KEPT_WHILE_IDLE,
+        };
+        let has_shrunk = self.shrink_keeping(heap, kept, KEPT_SLOTS);
+        heap.collector_writes += u64::from(has_shrunk && self.open.is_some());
+        has_shrunk
+    }
+
+    /// How far the registers of any frame may reach above the top. Each function lies below its own.
+    fn registers_above_top(&self) -> usize {
+        let nearest = self.live_slots().iter().rev().take(KEPT_SLOTS).enumerate();
+        let reaches = nearest.filter_map(|(distance, slot)| {
+            usize::from(slot.get().as_closure()?.proto.frame_size).checked_sub(distance)
+        });
+        reaches.max().unwrap_or(0)
+    }
+
+    /// Unless memory is short, it leaves room for twice the depth, and does not act for a small gain.
+    fn shrink_keeping(&mut self, heap: &mut Heap, kept: usize, least_gain: usize) -> bool {
+        let used = self.offset(self.top);
+        let (wanted, least_gain) = match heap.is_starved() {
+            true => (used + kept, least_gain + used / 4),
+            false => (used * 2 + kept, least_gain + used * 2),
+        };
+        let (wanted, size) = (wanted.max(self.promised as usize), self.size());
+        if wanted + least_gain >= size {
+            return false;
+        }
+        // A block that shrinks in place may keep a page of its own, or split a hole that is wanted whole.
+        if wanted < size / 4 && self.move_to_new_block(heap, wanted).is_ok() {
+            heap.refund(bytes(size) - bytes(wanted));
+            return true;
+        }
+        self.resize(heap, wanted).is_ok()
     }
 
     /// Takes back the handler's room once an overflow has been caught.
@@ -305,6 +392,16 @@ impl Stack {
 }
 
 impl Vm {
+    /// As [`Vm::grow_stack`], for a caller that cannot collect and try again.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn grow_stack_at_once(&mut self, count: usize) -> Result<(), Throw> {
+        match self.grow_stack(count) {
+            Err(Throw::Memory) => Ok(self.stack.overdraw(&mut self.heap, count)?),
+            outcome => outcome,
+        }
+    }
+
     #[cold]
     pub(crate) fn grow_stack(&mut self, count: usize) -> Result<(), Throw> {
         if self.stack.size() > MAX_STACK_SLOTS {
@@ -321,8 +418,8 @@ impl Vm {
     /// As [`Vm::try_reserve`], for a host that will push without asking again, however much later.
     #[inline]
     pub fn promise_room(&mut self, count: usize) -> bool {
-        let has_room = self.try_reserve(count);
-        if has_room && !self.stack.keeps_room(count) {
+        let has_room = self.try_reserve_or_collect(count);
+        if has_room && !self.stack.keeps_room(self.current, count) {
             self.stack.promised = self
                 .stack
                 .promised

@@ -54,9 +54,7 @@ impl Vm {
     #[cold]
     pub fn throw_from_level(&mut self, level: usize, value: Value) -> Throw {
         match value.as_str() {
-            Some(message) => {
-                self.throw_parts(Throw::Error, &[&self.position(level), message.bytes()])
-            }
+            Some(message) => self.throw_or_collect(&[&self.position(level), message.bytes()]),
             None => self.throw(value),
         }
     }
@@ -87,7 +85,19 @@ impl Vm {
     #[cold]
     pub fn error_of(&mut self, parts: &[&[u8]]) -> Throw {
         let position = self.position(1);
-        self.throw_parts(Throw::Error, &[&[&*position], parts].concat())
+        self.throw_or_collect(&[&[&*position], parts].concat())
+    }
+
+    /// As [`Vm::throw_parts`], for a native function. The collection may free what `parts` borrow.
+    fn throw_or_collect(&mut self, parts: &[&[u8]]) -> Throw {
+        let (kind, mut copy) = (self.throw_parts(Throw::Error, parts), Vec::new());
+        let length = parts.iter().map(|part| part.len()).sum();
+        if kind != Throw::Memory || copy.try_reserve_exact(length).is_err() {
+            return kind;
+        }
+        parts.iter().for_each(|part| copy.extend_from_slice(part));
+        self.collect_in_emergency(&[]);
+        self.throw_message(Throw::Error, &copy)
     }
 
     /// An operation's error: the message follows the position of the current Lua function.

@@ -110,7 +110,7 @@ impl Window {
     #[inline(always)]
     pub fn has_room(self, count: usize) -> bool {
         let record = self.record();
-        record.has_room(count) && record.keeps_room(count)
+        record.has_room(count) && record.keeps_room(self.0, count)
     }
 
     /// Pushes a value unless the stack would have to grow, and says whether it did.

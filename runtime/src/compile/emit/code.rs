@@ -70,6 +70,10 @@ pub struct Code {
 }
 
 impl Code {
+    pub fn size(&self) -> usize {
+        size_of_val(&*self.instructions) + size_of_val(&*self.lines)
+    }
+
     /// The address of the next instruction.
     #[inline]
     pub fn next_pc(&self) -> Pc {

@@ -73,6 +73,14 @@ impl Constants {
         Ok(*index)
     }
 
+    pub fn size(&self) -> usize {
+        let cache = &self.cache;
+        self.literals.len() * (size_of::<Literal>() + size_of::<Constant>())
+            + size_of_val(&*cache.strings)
+            + cache.ints.allocation_size()
+            + cache.floats.allocation_size()
+    }
+
     pub fn take_cache_from(&mut self, other: &mut Constants) {
         mem::swap(&mut self.cache, &mut other.cache);
     }

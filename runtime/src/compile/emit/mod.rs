@@ -26,7 +26,7 @@ use std::sync::Arc;
 
 use crate::bytecode::fallible::{TryGrow, try_boxed, try_map, try_shared, try_trimmed};
 use crate::bytecode::{
-    CONSTANT_BIT, Instruction, LocalVar, MAX_REGISTERS, OpCode, Prototype, UpvalueDesc,
+    CONSTANT_BIT, Instruction, LocalVar, MAX_REGISTERS, Meter, OpCode, Prototype, UpvalueDesc,
 };
 use crate::syntax::{Error, Limit, Result, Symbols};
 use code::Code;
@@ -72,15 +72,24 @@ impl Function {
         nested: &mut Function,
         symbols: &Symbols,
         source: &Arc<[u8]>,
+        meter: &mut Meter,
     ) -> Result<Expr> {
         self.take_over_from(nested);
         let register = self.reserve(1)?;
         let index = self.nested.len() as u32;
         self.code
             .emit(Instruction::abx(OpCode::Closure, register, index))?;
-        self.nested
-            .try_push(try_shared(nested.finish(symbols, source)?)?)?;
+        let nested = try_shared(nested.finish(symbols, source)?)?;
+        if meter.counts_memory() {
+            meter.keep(nested.own_size()).map_err(|_| Error::Memory)?;
+        }
+        self.nested.try_push(nested)?;
         Ok(Expr::register(register))
+    }
+
+    /// The bytes that it holds so far, and those that finishing it adds to each constant and local.
+    pub fn size(&self) -> usize {
+        self.code.size() + self.constants.size() + self.scope.size()
     }
 
     fn take_over_from(&mut self, other: &mut Function) {

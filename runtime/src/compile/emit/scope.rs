@@ -24,6 +24,14 @@ pub(super) struct Scope {
 }
 
 impl Scope {
+    pub fn size(&self) -> usize {
+        /// The record of a local in a prototype, and the least block for its name.
+        const FINISHED_LOCAL: usize = size_of::<crate::bytecode::LocalVar>() + 32;
+        self.locals.len() * (size_of::<Local>() + FINISHED_LOCAL)
+            + size_of_val(&*self.gotos)
+            + size_of_val(&*self.labels)
+    }
+
     /// The scope at the start of a function that is written here.
     pub fn nested(&self) -> Scope {
         Scope {

@@ -52,8 +52,12 @@ impl Parser<'_> {
         self.close(Token::Function, Token::End, self.function.line_defined)?;
         let outer = self.enclosing.pop().expect("a function was opened");
         let mut nested = mem::replace(&mut self.function, outer);
-        self.function
-            .resume(&mut nested, self.tokens.symbols(), &self.chunk_name)
+        self.function.resume(
+            &mut nested,
+            self.tokens.symbols(),
+            &self.chunk_name,
+            &mut self.meter,
+        )
     }
 
     /// `parlist ::= {Name ','} (Name | '...')`

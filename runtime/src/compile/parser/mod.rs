@@ -11,7 +11,10 @@ mod statement;
 use std::sync::Arc;
 
 use super::emit::Function;
+use crate::bytecode::Meter;
 use crate::syntax::{Error, Limit, Result, Symbol, Token, Tokens};
+
+const TOKENS_PER_READING: u32 = 1024;
 
 pub(super) struct Parser<'src> {
     pub tokens: Tokens<'src>,
@@ -20,16 +23,26 @@ pub(super) struct Parser<'src> {
     function: Function,
     enclosing: Vec<Function>,
     depth: usize,
+    meter: Meter<'src>,
+    /// How many tokens are left until the meter is told what is held.
+    countdown: u32,
 }
 
 impl<'src> Parser<'src> {
-    pub fn new(source: &'src [u8], chunk_name: Arc<[u8]>, depth: u32) -> Result<Self> {
+    pub fn new(
+        source: &'src [u8],
+        chunk_name: Arc<[u8]>,
+        depth: u32,
+        meter: Meter<'src>,
+    ) -> Result<Self> {
         Ok(Parser {
             tokens: Tokens::new(source)?,
             chunk_name,
             function: Function::default(),
             enclosing: Vec::new(),
             depth: Limit::Nesting.max().min(depth as usize),
+            meter,
+            countdown: TOKENS_PER_READING,
         })
     }
 
@@ -57,6 +70,24 @@ impl<'src> Parser<'src> {
     /// Consumes the current token.
     fn advance(&mut self) -> Result<()> {
         self.function.code.line = self.line();
+        self.countdown -= 1;
+        if self.countdown == 0 {
+            return self.read_meter_and_advance();
+        }
+        self.tokens.advance()
+    }
+
+    #[cold]
+    fn read_meter_and_advance(&mut self) -> Result<()> {
+        self.countdown = TOKENS_PER_READING;
+        if self.meter.is_interrupted() {
+            return Err(Error::Memory);
+        }
+        if self.meter.counts_memory() {
+            let functions = self.enclosing.iter().chain([&self.function]);
+            let held = functions.map(Function::size).sum::<usize>() + self.tokens.symbols().size();
+            self.meter.check(held).map_err(|_| Error::Memory)?;
+        }
         self.tokens.advance()
     }
 

@@ -10,6 +10,9 @@ use crate::vm::Throw;
 use crate::vm::driver::{Step, move_values};
 use crate::vm::link::{self, Link, called_slot};
 
+/// An instruction that moves more values than this is slow enough to look for an interrupt.
+pub(super) const MANY_VALUES: usize = 1024;
+
 /// The end of the arguments of a call that counts them.
 #[inline(always)]
 pub fn fixed_top(at: Cursor) -> *mut Slot {

@@ -92,6 +92,9 @@ pub fn equal<R: Operand>(at: Cursor) -> Flow {
 }
 
 fn equal_slowly<R: Operand>(at: Cursor) -> Result<Flow, Throw> {
+    if at.is_interrupted() {
+        return at.run_generic();
+    }
     match at.vm().resolve_equal(B::of(at), R::of(at)) {
         Resolved::Value(holds) => Ok(conclude::<Pause>(at, holds.is_truthy())),
         _ => metamethods::compare(at, Event::Eq, B::of(at), R::of(at)),
@@ -135,6 +138,9 @@ fn order_slowly<L: Operand, R: Operand, const OR_EQUAL: bool>(at: Cursor) -> Res
         let event = if OR_EQUAL { Event::Le } else { Event::Lt };
         return metamethods::compare(at, event, L::of(at), R::of(at));
     };
+    if at.is_interrupted() {
+        return at.run_generic();
+    }
     at.instr().note(seen::STRINGS);
     let holds = precedes(at.vm().collate(x, y) as i8, 0, OR_EQUAL);
     Ok(conclude::<Pause>(at, holds))

@@ -52,8 +52,16 @@ pub fn set_list(at: Cursor) -> Result<Flow, Throw> {
         .as_table()
         .ok_or_else(|| vm.runtime_error("bad table constructor in precompiled chunk"))?;
     // SAFETY: the items are in the frame.
-    let items = unsafe { slice::from_raw_parts(first, end.offset_from_unsigned(first)) };
-    table.set_list(&mut vm.heap, key, items.iter().map(Slot::get))?;
+    let count = unsafe { end.offset_from_unsigned(first) };
+    vm.retrying(
+        #[inline(always)]
+        move |vm| {
+            // SAFETY: they end at the top, wherever a collection has moved the stack.
+            let items = unsafe { slice::from_raw_parts(vm.stack.top.sub(count), count) };
+            Ok(table.set_list(&mut vm.heap, key, items.iter().map(Slot::get))?)
+        },
+    )?;
+    let at = at.reload();
     // SAFETY: translation has found an instruction there.
     let site = unsafe { &*at.pc.sub(at.instr().constructor_distance()) }.table_site();
     if site.is_some_and(|site| site.turns_mixed.get()) && table.array_length() > 0 {

@@ -1,6 +1,6 @@
 //! Entering and leaving the frame of a Lua function.
 
-use super::calls::{resume, top};
+use super::calls::{MANY_VALUES, resume, top};
 use super::metamethods;
 use crate::heap::Gc;
 use crate::hint::keep_as_written;
@@ -17,11 +17,8 @@ pub fn translate(at: Cursor) -> Result<Flow, Throw> {
     at.save();
     let (vm, proto) = (at.vm(), at.closure().proto);
     let period = vm.backend.first_period();
-    translate::translate(&mut vm.heap, proto, period).or_else(|_| {
-        vm.collect_only();
-        translate::translate(&mut vm.heap, proto, period)
-    })?;
-    Ok(Pause::run(at.at(proto.enter.get(), at.base)))
+    vm.retrying(|vm| Ok(translate::translate(&mut vm.heap, proto, period)?))?;
+    Ok(Pause::run(at.at(proto.enter.get(), vm.stack.base)))
 }
 
 pub fn enter_native(at: Cursor) -> Result<Flow, Throw> {
@@ -81,11 +78,12 @@ pub fn enter_slowly<const HOOKED: bool>(at: Cursor) -> Result<Flow, Throw> {
     }
     let (parameters, registers) = (usize::from(instr.a), usize::from(instr.c));
     let (is_vararg, given) = (instr.op() == Op::EnterVararg, at.vm().top());
-    at.vm().reserve(if is_vararg {
+    let needed = if is_vararg {
         parameters + 1 + registers
     } else {
         registers.saturating_sub(given)
-    })?;
+    };
+    at.vm().reserve_or_collect(needed)?;
     let mut at = at.reload();
     let top = fill_parameters(at, at.vm().stack.top);
     if is_vararg {
@@ -203,16 +201,22 @@ pub fn return_values(at: Cursor) -> Flow {
         function = unsafe { called_slot(at.base) };
     }
     let count = result_count(at);
+    if count > MANY_VALUES {
+        return at.perform(return_slowly::<false>);
+    }
     deliver::<Dispatch>(at, function, move_results(at, function, count), count)
 }
 
 pub fn return_slowly<const HOOKED: bool>(mut at: Cursor) -> Result<Flow, Throw> {
     let (count, vm) = (result_count(at), at.vm());
     vm.stack.close_upvalues(&mut vm.heap, at.base);
-    if HOOKED {
+    if HOOKED || count > MANY_VALUES {
         at.save();
         at.vm().stack.top = at.address(at.instr().a).wrapping_add(count);
-        at.vm().call_hook(HookEvent::Return)?;
+        at.vm().check_interrupt()?;
+        if HOOKED {
+            at.vm().call_hook(HookEvent::Return)?;
+        }
         at = at.reload();
     }
     // SAFETY: the frame is live.

@@ -40,6 +40,9 @@ fn load_keyed<R: Operand, I: Operand>(at: Cursor) -> Flow {
 }
 
 fn load_slowly<R: Operand, I: Operand>(at: Cursor) -> Result<Flow, Throw> {
+    if at.is_interrupted() {
+        return at.run_generic();
+    }
     match access::load_index(&at.vm().heap, at.instr(), R::of(at), I::of(at)) {
         Some(value) => Ok(at.give::<Pause>(value)),
         None => metamethods::load(at, R::of(at), I::of(at)),
@@ -61,6 +64,9 @@ pub fn store<R: Operand, I: Operand, V: Operand, N: Next>(at: Cursor) -> Flow {
 }
 
 fn store_slowly<R: Operand, I: Operand, V: Operand>(at: Cursor) -> Result<Flow, Throw> {
+    if at.is_interrupted() {
+        return at.run_generic();
+    }
     let (receiver, key, value) = (R::of(at), I::of(at), V::of(at));
     if access::store_index(&mut at.vm().heap, at.instr(), receiver, key, value) {
         Ok(at.next::<Pause>())

@@ -168,8 +168,12 @@ fn iterate_keyed(at: Cursor) -> Flow {
     let state = control(at, 1);
     // SAFETY: `iterate` has found a table there.
     let table = unsafe { Gc::<Table>::from_address(state.bits.get() as usize) };
-    let mut hint = state.spare32.get();
-    let Some(entry) = table.next_quickly(control(at, 2).get(), &mut hint) else {
+    let (key, mut hint) = (control(at, 2).get(), state.spare32.get());
+    // One step may pass over a whole table that has been emptied.
+    if key.is_nil() && at.is_interrupted() {
+        return at.perform(iterate_slowly);
+    }
+    let Some(entry) = table.next_quickly(key, &mut hint) else {
         return at.perform(iterate_slowly);
     };
     state.spare32.set(hint);
@@ -179,6 +183,7 @@ fn iterate_keyed(at: Cursor) -> Flow {
 fn iterate_slowly(at: Cursor) -> Result<Flow, Throw> {
     let (state, key) = (control(at, 1), control(at, 2).get());
     if let (Some(native), Some(table)) = (control(at, 0).get().as_native(), state.get().as_table())
+        && !at.is_interrupted()
         && let Some(entry) = step(native.intrinsic, table, state, key)
     {
         calls::note_callee(at, native.intrinsic as u64);

@@ -1,5 +1,6 @@
 //! Registers, upvalues and variable arguments.
 
+use super::calls::MANY_VALUES;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, Cursor, Dispatch, Flow, K, Next, Operand, Pause};
 use crate::stress::Stress;
@@ -65,8 +66,8 @@ pub fn vararg<N: Next>(at: Cursor) -> Flow {
     let mut wanted = usize::from(at.instr().b.get().wrapping_sub(1));
     if at.instr().b.get() == 0 {
         let top = at.address(at.instr().a).wrapping_add(available);
-        if top > at.vm().stack.limit || Stress::Stack.is_on() {
-            return at.perform(vararg_growing);
+        if top > at.vm().stack.limit || available > MANY_VALUES || Stress::Stack.is_on() {
+            return at.perform(vararg_slowly);
         }
         (at.vm().stack.top, wanted) = (top, available);
     }
@@ -74,11 +75,12 @@ pub fn vararg<N: Next>(at: Cursor) -> Flow {
     at.next::<N>()
 }
 
-fn vararg_growing(at: Cursor) -> Result<Flow, Throw> {
+fn vararg_slowly(at: Cursor) -> Result<Flow, Throw> {
     let available = vararg_count(at);
     at.save();
     at.vm().stack.top = at.address(at.instr().a);
-    at.vm().reserve(available)?;
+    at.vm().check_interrupt()?;
+    at.vm().reserve_or_collect(available)?;
     let at = at.reload();
     at.vm().stack.top = at.address(at.instr().a).wrapping_add(available);
     copy_varargs(at, available, available);

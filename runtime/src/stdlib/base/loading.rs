@@ -3,8 +3,7 @@
 use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::Closure;
-use crate::stdlib::buffer::with_buffer;
-use crate::stdlib::script::{load_chunk, load_file};
+use crate::stdlib::script::{load_chunk, load_file, load_pieces};
 use crate::value::Value;
 use crate::vm::{Continuation, Throw, Vm};
 
@@ -15,7 +14,8 @@ fn text_or<'a>(vm: &mut Vm, position: usize, default: &'a [u8]) -> Result<&'a [u
 }
 
 pub fn load(vm: &mut Vm) -> Result<usize, Throw> {
-    let chunk = vm.coerce_to_string(vm.arg(1))?.map(|chunk| chunk.bytes());
+    let chunk = vm.coerce_to_string(vm.arg(1))?;
+    let chunk = chunk.inspect(|&chunk| vm.put(1, chunk)).map(Gc::bytes);
     let mode = text_or(vm, 3, b"bt")?;
     let name = text_or(vm, 2, chunk.unwrap_or(b"=(load)"))?;
     let environment = vm.get(4);
@@ -25,7 +25,7 @@ pub fn load(vm: &mut Vm) -> Result<usize, Throw> {
     let outcome = vm.protect(0, None, |vm| {
         let closure = match chunk {
             Some(chunk) => load_chunk(vm, chunk, name, mode)?,
-            None => load_pieces(vm, name, mode)?,
+            None => load_from_reader(vm, name, mode)?,
         };
         vm.push(closure)
     });
@@ -36,18 +36,19 @@ pub fn load(vm: &mut Vm) -> Result<usize, Throw> {
 }
 
 /// Loads what the function that is the first argument gives, up to `nil` or an empty string.
-fn load_pieces(vm: &mut Vm, name: &[u8], mode: &[u8]) -> Result<Gc<Closure>, Throw> {
-    with_buffer(vm, |vm, chunk| {
-        loop {
-            let (piece, length) = (vm.call_with(vm.arg(1), &[])?, chunk.len());
-            if !chunk.add_value(vm, piece)? && !piece.is_nil() {
-                return Err(vm.error("reader function must return a string"));
-            }
-            if chunk.len() == length {
-                return load_chunk(vm, chunk.bytes(), name, mode);
-            }
+fn load_from_reader(vm: &mut Vm, name: &[u8], mode: &[u8]) -> Result<Gc<Closure>, Throw> {
+    vm.push(Value::NIL)?;
+    let closure = load_pieces(vm, name, mode, |vm| {
+        let piece = vm.call_with(vm.arg(1), &[])?;
+        let text = vm.coerce_to_string(piece)?;
+        if text.is_none() && !piece.is_nil() {
+            return Err(vm.error("reader function must return a string"));
         }
-    })
+        vm.put(vm.top(), text);
+        Ok(text.map_or(&[], Gc::bytes))
+    })?;
+    vm.pop();
+    Ok(closure)
 }
 
 pub fn loadfile(vm: &mut Vm) -> Result<usize, Throw> {

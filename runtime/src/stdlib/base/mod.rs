@@ -110,7 +110,7 @@ fn rawlen(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn rawset(vm: &mut Vm) -> Result<usize, Throw> {
     let (table, key, value) = (vm.check_table(1)?, vm.check_any(2)?, vm.check_any(3)?);
-    vm.raw_set(table, key, value)?;
+    vm.retrying(move |vm| vm.raw_set(table, key, value))?;
     vm.give(table)
 }
 

@@ -34,7 +34,7 @@ pub fn call_lua_hook(vm: &mut Vm, event: HookEvent, _: usize) -> Result<(), Thro
         HookEvent::Line(line) => ("line", line.map(i64::from)),
         HookEvent::Count => ("count", None),
     };
-    let name = vm.heap.new_string(name.as_bytes())?;
+    let name = vm.retrying_with([function], |vm| Ok(vm.heap.new_string(name.as_bytes())?))?;
     vm.call_with(function, &[name.into(), line.into()])
         .map(drop)
 }

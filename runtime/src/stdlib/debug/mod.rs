@@ -18,19 +18,31 @@ use crate::vm::{Throw, Vm};
 pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     vm.push_library(&[
         ("debug", prompt, Intrinsic::None),
-        ("gethook", hooks::gethook, Intrinsic::None),
-        ("getinfo", information::getinfo, Intrinsic::None),
+        (
+            "gethook",
+            |vm| vm.restarting(hooks::gethook),
+            Intrinsic::None,
+        ),
+        (
+            "getinfo",
+            |vm| vm.restarting(information::getinfo),
+            Intrinsic::None,
+        ),
         ("getlocal", variables::getlocal, Intrinsic::None),
         ("getmetatable", getmetatable, Intrinsic::None),
         ("getregistry", |vm| vm.give(vm.registry()), Intrinsic::None),
         ("getupvalue", variables::getupvalue, Intrinsic::None),
         ("getuservalue", getuservalue, Intrinsic::None),
-        ("sethook", hooks::sethook, Intrinsic::None),
+        (
+            "sethook",
+            |vm| vm.restarting(hooks::sethook),
+            Intrinsic::None,
+        ),
         ("setlocal", variables::setlocal, Intrinsic::None),
         ("setmetatable", setmetatable, Intrinsic::None),
         ("setupvalue", variables::setupvalue, Intrinsic::None),
         ("setuservalue", setuservalue, Intrinsic::None),
-        ("traceback", traceback, Intrinsic::None),
+        ("traceback", |vm| vm.restarting(traceback), Intrinsic::None),
         ("upvalueid", variables::upvalueid, Intrinsic::None),
         ("upvaluejoin", variables::upvaluejoin, Intrinsic::None),
     ])?;

@@ -20,8 +20,8 @@ fn give_name(vm: &mut Vm, name: Option<&[u8]>) -> Result<usize, Throw> {
 }
 
 fn give_variable(vm: &mut Vm, (name, value): (&[u8], Value)) -> Result<usize, Throw> {
-    vm.push_bytes(name)?;
-    vm.push(value).map(|()| 2)
+    let name = vm.retrying_with([value], |vm| Ok(vm.heap.new_string(name)?))?;
+    vm.give_all(&[name.into(), value])
 }
 
 pub fn getlocal(vm: &mut Vm) -> Result<usize, Throw> {

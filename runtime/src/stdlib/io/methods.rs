@@ -142,7 +142,8 @@ pub fn give_iterator(vm: &mut Vm, step: NativeFn) -> Result<usize, Throw> {
         "too many arguments",
     )?;
     let upvalues: Vec<Value> = vm.frame_slots().iter().map(Slot::get).collect();
-    let iterator = vm.heap.new_native(step, Intrinsic::None, &upvalues, None)?;
+    let iterator =
+        vm.retrying(|vm| Ok(vm.heap.new_native(step, Intrinsic::None, &upvalues, None)?))?;
     iterator.data.set(vm.arg(1).bits() as usize);
     vm.give(iterator)
 }

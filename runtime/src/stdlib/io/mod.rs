@@ -107,7 +107,7 @@ fn push_handle(
     origin: Origin,
     open: impl Fn() -> Result<File, Errno>,
 ) -> Result<Result<(), Errno>, Throw> {
-    let stream = Stream::push_new(vm)?;
+    let stream = vm.retrying(Stream::push_new)?;
     Ok(with_descriptor(vm, open)?.map(|file| {
         stream.attach(file, origin);
         vm.heap.add_pressure(FILE_WEIGHT);

@@ -66,7 +66,7 @@ pub fn read_line(vm: &mut Vm, file: &File, keeps_newline: bool) -> Result<Value,
     let mut room = [b'\n'; FIRST_LINE_ROOM];
     let line = match file.read_line(&mut room) {
         ([], _) => return Ok(Value::NIL),
-        (line, true) => vm.heap.new_string(&line[..kept(line)])?.into(),
+        (line, true) => vm.new_string(&line[..kept(line)])?.into(),
         (start, false) => push_built(vm, |vm, line| {
             line.add(vm, start)?;
             let mut room = [b'\n'; LATER_LINE_ROOM];

@@ -74,7 +74,7 @@ pub fn date(vm: &mut Vm) -> Result<usize, Throw> {
     if until_nul(format) != b"*t" {
         return give_built(vm, |vm, text| add_formatted(vm, text, format, &time));
     }
-    let table = vm.heap.new_table(0, FIELDS.len() + 1)?;
+    let table = vm.retrying(|vm| Ok(vm.heap.new_table(0, FIELDS.len() + 1)?))?;
     vm.push(table)?;
     store_fields(vm, table.into(), &mut time)?;
     Ok(1)

@@ -52,7 +52,7 @@ pub fn link_module(
     let name = push_replaced(vm, module, b".", b"_")?;
     let mut outcome = Err(LinkError::Unsupported);
     for part in name.bytes().splitn(2, |&byte| byte == b'-') {
-        let symbol = vm.join_bytes(&[b"luaopen_", part])?;
+        let symbol = vm.retrying(|vm| Ok(vm.join_bytes(&[b"luaopen_", part])?))?;
         outcome = link(vm, path, Some(symbol.bytes()))?;
         if !matches!(outcome, Err(LinkError::Symbol(_))) {
             break;

@@ -18,13 +18,13 @@ fn module_name<'a>(vm: &mut Vm) -> Result<&'a [u8], Throw> {
 fn preloaded(vm: &mut Vm) -> Result<usize, Throw> {
     let module = module_name(vm)?;
     let preload = vm.raw_field(vm.registry(), PRELOAD_KEY)?;
-    let key = vm.heap.new_string(module)?;
+    let key = vm.retrying_with([preload], |vm| Ok(vm.heap.new_string(module)?))?;
     let loader = vm.index(preload, key.into())?;
     if !loader.is_nil() {
         return vm.give(loader);
     }
-    let complaint = vm.join_bytes(&[b"\n\tno field package.preload['", module, b"']"])?;
-    vm.give(complaint)
+    let complaint = [b"\n\tno field package.preload['", module, b"']"];
+    give_joined(vm, &complaint)
 }
 
 fn lua_file(vm: &mut Vm) -> Result<usize, Throw> {
@@ -58,11 +58,10 @@ fn c_library_of_root(vm: &mut Vm) -> Result<usize, Throw> {
     with_file(vm, &module[..dot], "cpath", |vm, file| {
         match link_module(vm, file, module)? {
             Ok(loader) => give_loader(vm, loader, file),
-            Err(LinkError::Symbol(_)) => {
-                let complaint =
-                    vm.join_bytes(&[b"\n\tno module '", module, b"' in file '", file, b"'"])?;
-                vm.give(complaint)
-            }
+            Err(LinkError::Symbol(_)) => give_joined(
+                vm,
+                &[b"\n\tno module '", module, b"' in file '", file, b"'"],
+            ),
             Err(error) => Err(loading_error(vm, module, file, error.message())),
         }
     })
@@ -84,6 +83,11 @@ fn with_file(
         Ok(file) => load(vm, file.bytes()),
         Err(tried) => vm.give(tried),
     }
+}
+
+fn give_joined(vm: &mut Vm, parts: &[&[u8]]) -> Result<usize, Throw> {
+    let text = vm.retrying(|vm| Ok(vm.join_bytes(parts)?))?;
+    vm.give(text)
 }
 
 fn give_loader(vm: &mut Vm, loader: Value, file: &[u8]) -> Result<usize, Throw> {

@@ -3,6 +3,7 @@
 //! Three small languages have an engine that knows nothing of the VM, and a module that binds it:
 //! [`pattern`] and [`search`], [`printf`] and [`format`], [`layout`] and [`pack`].
 
+mod compiled;
 mod format;
 pub mod layout;
 mod pack;
@@ -78,7 +79,7 @@ fn clip(first: usize, last: usize, text: &[u8]) -> Range<usize> {
     first.saturating_sub(1).min(end)..end
 }
 
-/// Pushes part of a string.
+/// Pushes part of a string that is on the stack.
 #[inline(always)]
 fn push_part(vm: &mut Vm, string: Gc<Str>, part: Range<usize>) -> Result<(), Throw> {
     let bytes = &string.bytes()[part];
@@ -92,7 +93,7 @@ fn push_part(vm: &mut Vm, string: Gc<Str>, part: Range<usize>) -> Result<(), Thr
 /// Makes room for a result for each of `count` bytes.
 #[inline(always)]
 pub(super) fn reserve_slice(vm: &mut Vm, count: usize) -> Result<(), Throw> {
-    if vm.try_reserve(count) {
+    if vm.try_reserve_or_collect(count) {
         Ok(())
     } else {
         Err(vm.error("stack overflow (string slice too long)"))
@@ -169,8 +170,8 @@ fn transform(vm: &mut Vm, change: impl Fn(&mut [u8])) -> Result<usize, Throw> {
 }
 
 fn rep(vm: &mut Vm) -> Result<usize, Throw> {
-    /// The most bytes to copy between looks for an interrupt.
-    const STEP: usize = 1 << 20;
+    /// A result of more bytes is made in place, so that it does not need twice its size.
+    const LONG: usize = 16 << 10;
     let (text, count) = (vm.check_str(1)?.bytes(), vm.check_int(2)?);
     let separator = vm.opt_str(3)?.map_or(&[][..], Gc::bytes);
     let period = text.len() + separator.len();
@@ -184,22 +185,23 @@ fn rep(vm: &mut Vm) -> Result<usize, Throw> {
         return Err(vm.error("resulting string too large"));
     };
     let length = size - separator.len();
+    while length > LONG {
+        vm.check_interrupt()?;
+        let string = vm.retrying(|vm| Ok(vm.heap.repeat_string([text, separator], length)?))?;
+        if let Some(string) = string {
+            return vm.give(string);
+        }
+    }
     give_built(vm, |vm, buffer| {
         let out = buffer.room(vm, size)?;
-        if period == 1 && length <= STEP {
+        if period == 1 {
             out.resize(length, *text.first().unwrap_or_else(|| &separator[0]));
             return Ok(());
         }
         out.extend_from_slice(text);
         out.extend_from_slice(separator);
-        // A whole number of periods, which doubles until it is a step long.
-        let mut block = period;
         while out.len() < length {
-            vm.check_interrupt()?;
-            out.extend_from_within(..block.min(length - out.len()));
-            if block < STEP {
-                block = out.len();
-            }
+            out.extend_from_within(..out.len().min(length - out.len()));
         }
         out.truncate(length);
         Ok(())
@@ -211,8 +213,6 @@ fn dump(vm: &mut Vm) -> Result<usize, Throw> {
         .check_function(1)?
         .as_closure()
         .ok_or_else(|| vm.error("unable to dump given function"))?;
-    vm.give_bytes(&bytecode::dump(
-        &closure.proto.source,
-        vm.arg(2).is_truthy(),
-    ))
+    let chunk = bytecode::dump(&closure.proto.source, vm.arg(2).is_truthy());
+    vm.give_bytes(&chunk)
 }

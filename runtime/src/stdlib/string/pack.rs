@@ -128,24 +128,24 @@ pub(super) fn unpack(vm: &mut Vm) -> Result<usize, Throw> {
     while let Some(field) = next_field(vm, &mut layout, offset)? {
         offset += field.gap;
         let bytes = take(vm, &mut offset, field.size)?;
-        if !vm.try_reserve(2) {
+        if !vm.try_reserve_or_collect(2) {
             return Err(vm.error("stack overflow (too many results)"));
         }
         let read_int = |vm: &mut Vm| field.read_int(bytes).map_err(|error| raise(vm, error));
         let value: Value = match field.kind {
             Kind::Signed | Kind::Unsigned => read_int(vm)?.into(),
             Kind::Float => field.read_float(bytes).into(),
-            Kind::Fixed => vm.heap.new_string(bytes)?.into(),
+            Kind::Fixed => vm.new_string(bytes)?.into(),
             Kind::Counted => {
                 let length = read_int(vm)? as usize;
                 let text = take(vm, &mut offset, length)?;
-                vm.heap.new_string(text)?.into()
+                vm.new_string(text)?.into()
             }
             // As in the reference, the end of the data serves for a missing zero.
             Kind::Terminated => {
                 let text = crate::bytecode::until_nul(&data[offset..]);
                 offset += text.len() + 1;
-                vm.heap.new_string(text)?.into()
+                vm.new_string(text)?.into()
             }
             Kind::Padding => continue,
         };

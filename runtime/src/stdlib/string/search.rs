@@ -1,9 +1,9 @@
 //! `string.find`, `match`, `gmatch` and `gsub`.
 
 use std::ops::Range;
-use std::rc::Rc;
 
-use super::pattern::{self, Capture, Error, Matcher, Pattern, Poll};
+use super::compiled::{cached, compile, compiled};
+use super::pattern::{self, Capture, Error, Matcher, Poll};
 use super::{absolute, push_part};
 use crate::heap::Gc;
 use crate::number::Number;
@@ -45,26 +45,6 @@ fn watched<T>(
 #[cold]
 fn raise(vm: &mut Vm, error: Error) -> Throw {
     vm.error(error.to_string())
-}
-
-/// The compiled form of `source`, which is all or most of `string`.
-#[inline(always)]
-fn compiled(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, Throw> {
-    #[inline(never)]
-    fn compile(vm: &mut Vm, source: &[u8], hash: u32) -> Result<Rc<Pattern>, Throw> {
-        if !vm.heap.has_room(Pattern::size_for(source)) {
-            return Err(Throw::Memory);
-        }
-        vm.patterns.insert(source, hash).map_err(|_| Throw::Memory)
-    }
-    let hash = if string.is_short() {
-        string.short_hash()
-    } else {
-        (string.address() / 16) as u32
-    };
-    vm.patterns
-        .get(source, hash, vm.heap.cycle)
-        .map_or_else(|| compile(vm, source, hash), Ok)
 }
 
 /// A match that was found in a string on the stack.
@@ -118,7 +98,17 @@ fn search_once(
     report: impl FnOnce(&mut Vm, Found) -> Result<usize, Throw>,
 ) -> Result<usize, Throw> {
     let (source, is_anchored) = pattern::strip_anchor(string.bytes());
-    let pattern = compiled(vm, string, source)?;
+    let pattern = match cached(vm, string, source) {
+        Some(pattern) => pattern,
+        // Compiling does not pay for a pattern that may be evicted before it is used again.
+        None if is_anchored
+            && vm.patterns.is_crowded()
+            && pattern::fails_at_once(source, &subject.bytes()[start..]) =>
+        {
+            return vm.give(Value::NIL);
+        }
+        None => compile(vm, string, source)?,
+    };
     let mut matcher = Matcher::new(&pattern, subject.bytes());
     match watched(
         vm,
@@ -177,9 +167,11 @@ pub(super) fn first_match(vm: &mut Vm) -> Result<usize, Throw> {
 
 pub(super) fn gmatch(vm: &mut Vm) -> Result<usize, Throw> {
     let upvalues = [vm.check_str(1)?.into(), vm.check_str(2)?.into()];
-    let iterator = vm
-        .heap
-        .new_native(next_match, Intrinsic::None, &upvalues, None)?;
+    let iterator = vm.retrying(|vm| {
+        Ok(vm
+            .heap
+            .new_native(next_match, Intrinsic::None, &upvalues, None)?)
+    })?;
     vm.give(iterator)
 }
 

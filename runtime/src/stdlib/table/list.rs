@@ -54,12 +54,18 @@ impl List {
 
     #[inline(always)]
     pub(super) fn set(self, vm: &mut Vm, key: i64, value: Value) -> Result<(), Throw> {
-        match self.0.as_table() {
-            Some(table) if table.lacks_metamethod(Event::NewIndex) => {
-                Ok(table.set_int(&mut vm.heap, key, value)?)
-            }
-            _ => vm.assign(self.0, key.into(), value),
+        /// It also tries again a store that has found no memory.
+        #[inline(never)]
+        fn assign(vm: &mut Vm, list: Value, key: i64, value: Value) -> Result<(), Throw> {
+            vm.assign(list, key.into(), value)
         }
+        if let Some(table) = self.0.as_table()
+            && table.lacks_metamethod(Event::NewIndex)
+            && table.set_int(&mut vm.heap, key, value).is_ok()
+        {
+            return Ok(());
+        }
+        assign(vm, self.0, key, value)
     }
 
     /// Copies an element to `target`, one at a time for each of `offsets` from `from` and `to`.

@@ -16,7 +16,7 @@ const FUNCTIONS: &[(&str, NativeFn, Intrinsic)] = &[
     ("concat", concat, Intrinsic::None),
     ("insert", insert, Intrinsic::TableInsert),
     ("move", move_range, Intrinsic::None),
-    ("pack", pack, Intrinsic::None),
+    ("pack", |vm| vm.retrying(pack), Intrinsic::None),
     ("remove", remove, Intrinsic::TableRemove),
     ("sort", sort::sort, Intrinsic::None),
     ("unpack", unpack, Intrinsic::TableUnpack),
@@ -72,7 +72,7 @@ fn insert_within(vm: &mut Vm, list: List, end: i64) -> Result<(), Throw> {
         .plain()
         .filter(|table| !value.is_nil() && table.border() + 1 == end)
     {
-        return Ok(table.insert_in_sequence(&mut vm.heap, key, value)?);
+        return vm.retrying(move |vm| Ok(table.insert_in_sequence(&mut vm.heap, key, value)?));
     }
     list.copy(vm, 0, list, 1, (key..end).rev())?;
     list.set(vm, key, value)
@@ -114,7 +114,7 @@ fn move_range(vm: &mut Vm) -> Result<usize, Throw> {
             "destination wrap around",
         )?;
         if let (Some(source), Some(target)) = (source.plain(), target.plain())
-            && move_plain(vm, source, first, target, to, count)?
+            && vm.retrying(move |vm| move_plain(vm, source, first, target, to, count))?
         {
             return vm.give(target);
         }
@@ -173,7 +173,7 @@ fn unpack(vm: &mut Vm) -> Result<usize, Throw> {
         return Ok(0);
     }
     let count = last.abs_diff(first).min(i32::MAX as u64) as usize + 1;
-    if !vm.try_reserve(count) {
+    if !vm.try_reserve_or_collect(count) {
         return Err(vm.error("too many results to unpack"));
     }
     for offset in 0..count {

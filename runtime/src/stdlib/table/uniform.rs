@@ -9,11 +9,20 @@ use crate::vm::{Throw, Vm};
 
 /// The most elements to sort between looks for an interrupt.
 const BATCH: usize = 1 << 17;
+/// A comparison that reads up to this many bytes counts as brief.
+const BRIEF_LENGTH: usize = 256;
+/// The most bytes beyond that, in all strings together, to sort with no look at each comparison.
+const MAX_EXCESS: usize = 8 << 20;
 
 /// A stand-in for a value, with the same order.
 trait Key: Copy + Ord {
     fn new(value: Value) -> Option<Self>;
     fn value(self) -> Value;
+
+    /// Whether comparisons are so quick that a batch of them may keep an interrupt waiting.
+    fn compare_briefly(_keys: &[Self]) -> bool {
+        true
+    }
 }
 
 impl Key for i64 {
@@ -88,6 +97,11 @@ impl Key for TextKey {
     fn value(self) -> Value {
         self.1.0.into()
     }
+
+    fn compare_briefly(keys: &[Self]) -> bool {
+        let excess = |key: &Self| key.1.0.bytes().len().saturating_sub(BRIEF_LENGTH);
+        keys.iter().map(excess).fold(0, usize::saturating_add) <= MAX_EXCESS
+    }
 }
 
 /// Sorts the first `length` elements of a plain sequence, or else says that it left them alone.
@@ -102,11 +116,14 @@ pub(super) fn try_sort(vm: &mut Vm, table: Gc<Table>, length: i64) -> Result<boo
 
 fn sort_as<K: Key>(vm: &mut Vm, table: Gc<Table>, length: i64) -> Result<bool, Throw> {
     let (mut keys, count) = (Vec::new(), length as usize);
-    if !vm.heap.has_room(count * size_of::<K>()) || keys.try_reserve_exact(count).is_err() {
+    if !vm.heap.has_passing_room(count * size_of::<K>()) || keys.try_reserve_exact(count).is_err() {
         return Ok(false);
     }
     keys.extend((1..length + 1).map_while(|key| K::new(table.get_int(key))));
-    if keys.len() < count || !(keys.is_sorted() || sort_in_batches(vm, &mut keys)) {
+    if keys.len() < count
+        || !K::compare_briefly(&keys)
+        || !(keys.is_sorted() || sort_in_batches(vm, &mut keys))
+    {
         return Ok(false);
     }
     for (index, key) in (1..).zip(keys) {

@@ -26,6 +26,10 @@ impl Pattern {
         source.len().saturating_mul(size_of::<Item>())
     }
 
+    pub(super) fn size(&self) -> usize {
+        size_of::<Pattern>() + self.items.capacity() * size_of::<Item>()
+    }
+
     /// Becomes the pattern `source`, in which `^` is an ordinary byte, reusing its own memory.
     pub fn compile(&mut self, mut source: &[u8]) -> Result<(), TryReserveError> {
         let mut items = std::mem::take(&mut self.items);

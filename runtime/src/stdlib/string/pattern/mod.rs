@@ -121,6 +121,26 @@ pub fn strip_anchor(source: &[u8]) -> (&[u8], bool) {
         .map_or((source, false), |rest| (rest, true))
 }
 
+/// Whether `text` differs from the plain bytes with which the pattern `source` starts. Then there is
+/// no match at its start, and matching would not get as far as any flaw.
+pub fn fails_at_once(mut source: &[u8], text: &[u8]) -> bool {
+    let mut text = text.iter();
+    loop {
+        let (byte, rest) = match source {
+            [b'%', byte, rest @ ..] if !byte.is_ascii_alphanumeric() => (byte, rest),
+            [] | [b'%' | b'(' | b')' | b'$' | b'.' | b'[', ..] => return false,
+            [byte, rest @ ..] => (byte, rest),
+        };
+        if let [b'?' | b'*' | b'+' | b'-', ..] = rest {
+            return false;
+        }
+        if text.next() != Some(byte) {
+            return true;
+        }
+        source = rest;
+    }
+}
+
 /// Whether `string.find` takes this pattern for plain text.
 #[inline]
 pub fn is_plain(source: &[u8]) -> bool {

@@ -144,3 +144,41 @@ fn plain_search_survives_false_starts() {
         assert_eq!(find_plain(&b"a".repeat(false_starts), b"ab"), None);
     }
 }
+
+#[test]
+fn a_pattern_that_fails_at_once_has_no_match_at_the_start() {
+    let pieces = [
+        "a", "b", "%-", "-", "?", "*", "+", ".", "%a", "%", "(", ")", "[", "]", "$", "^",
+    ];
+    let (mut state, mut failures) = (1, 0);
+    for _ in 0..20_000 {
+        let source = pick(&mut state, &pieces, 5);
+        let subject = pick(&mut state, &["a", "b", "-", "^"], 4);
+        if fails_at_once(&source, &subject) {
+            let pattern = compiled(&source);
+            let found = Matcher::new(&pattern, &subject).find(0, true, &mut Patience(9));
+            assert_eq!(found, Ok(None), "{}", source.escape_ascii());
+            failures += 1;
+        }
+    }
+    assert!(failures > 2000);
+}
+
+#[test]
+fn the_cache_grows_only_for_patterns_that_come_back() {
+    let misses_and_size = |numbers: &mut dyn Iterator<Item = u32>| {
+        let (mut cache, mut misses) = (Cache::default(), 0);
+        for (era, number) in (1..).zip(numbers) {
+            let source = number.to_string().into_bytes();
+            if cache.get(&source, number, era).is_none() {
+                cache.insert(&source, number).unwrap();
+                misses += 1;
+            }
+        }
+        (misses, cache.size())
+    };
+    let (misses, grown) = misses_and_size(&mut (0..1000).cycle().take(20_000));
+    assert!(misses < 4000, "{misses}");
+    let (misses, size) = misses_and_size(&mut (0..20_000));
+    assert!(misses == 20_000 && size < grown / 2, "{size} {grown}");
+}
