@@ -1,6 +1,6 @@
 //! Every reason for which native code is left.
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::Operation;
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::seen;
 use grua_runtime::object::Proto;
@@ -105,21 +105,23 @@ pub struct Expected {
 
 /// A digest that changes when something new is learnt about an instruction.
 pub fn feedback_digest(proto: Gc<Proto>, pc: usize) -> u64 {
-    let (instr, op) = (proto.instr(pc), proto.source.code[pc].op());
+    use Operation::*;
+    let (instr, operation) = (proto.instr(pc), proto.source.operation(pc));
     let mut parts = Vec::with_capacity(8);
     parts.push(u64::from(instr.seen()));
-    match op {
-        OpCode::Jmp => parts.clear(),
-        OpCode::Call | OpCode::TailCall | OpCode::TForCall => {
+    match operation {
+        Jump { .. } => parts.clear(),
+        Call { .. } | TailCall { .. } | IteratorCall { .. } => {
             parts.push(
                 proto
                     .sites
                     .targets(instr)
                     .map_or(u64::MAX, |targets| targets.len() as u64),
             );
-            parts.extend((op == OpCode::TForCall).then(|| u64::from(proto.instr(pc + 1).seen())));
+            let is_iterator = matches!(operation, IteratorCall { .. });
+            parts.extend(is_iterator.then(|| u64::from(proto.instr(pc + 1).seen())));
         }
-        _ if op.is_test() => {
+        Compare { .. } | Test { .. } => {
             let counts = proto.instr(pc + 1).seen();
             parts.extend(
                 [counts % seen::NOT_TAKEN, counts / seen::NOT_TAKEN]

@@ -3,7 +3,7 @@
 //! Each failure either finds the interpreter's feedback grown, which it can do only so often, or
 //! makes the compiler assume less of that place. So compiling again comes to an end.
 
-use grua_runtime::bytecode::{OpCode, RegisterSet};
+use grua_runtime::bytecode::{Operation, RegisterSet};
 use grua_runtime::value::{Slot, Value};
 use rustc_hash::FxHashSet;
 
@@ -50,8 +50,8 @@ pub unsafe fn learn(exits: &Exits) {
             )
         };
         let has_learnt = feedback_digest(proto, cause.place.pc as usize) != cause.feedback;
-        let op = proto.source.code[cause.place.pc as usize].op();
-        let is_store = matches!(op, OpCode::SetTable | OpCode::SetTabUp);
+        let operation = proto.source.operation(cause.place.pc as usize);
+        let is_store = matches!(operation, Operation::Set { .. });
         if cause.reason == Reason::LoopType && cause.hoisted_from.is_none() {
             notes::of(proto).untyped_loops.insert(place.pc);
         } else if cause.reason == Reason::Retype && is_store && !has_learnt {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use grua_runtime::bytecode::{OpCode, Prototype, chunk_id};
+use grua_runtime::bytecode::{Indexed, Operation, Prototype, chunk_id};
 use grua_runtime::heap::Gc;
 use grua_runtime::native_code::{EntryPoint, TraceId};
 use grua_runtime::object::Proto;
@@ -237,14 +237,19 @@ pub(crate) fn type_found(vm: &Vm, cause: Cause) -> Option<Tag> {
             register(index.into())?
         }
         None if resumed == pc => {
-            let instruction = proto.source.code[pc];
-            let (b, c) = (instruction.b(), instruction.c());
-            let upvalue = || Some(closure.upvalue(b as usize)?.value());
-            let key = || proto.body()?.constant(c).or_else(|| register(c));
-            match instruction.op() {
-                OpCode::GetUpval => upvalue()?,
-                OpCode::GetTabUp => upvalue()?.as_table()?.raw_get(key()?),
-                OpCode::GetTable => register(b)?.as_table()?.raw_get(key()?),
+            let upvalue = |index: u32| Some(closure.upvalue(index as usize)?.value());
+            match proto.source.operation(pc) {
+                Operation::GetUpvalue { index, .. } => upvalue(index)?,
+                Operation::Get { object, key, .. } => {
+                    let object = match object {
+                        Indexed::Register(index) => register(index)?,
+                        Indexed::Upvalue(index) => upvalue(index)?,
+                    };
+                    let constant = proto.body()?.constant(key);
+                    object
+                        .as_table()?
+                        .raw_get(constant.or_else(|| register(key.register()?))?)
+                }
                 _ => return None,
             }
         }

@@ -1,6 +1,6 @@
 //! Exits and slow operations in plain words.
 
-use grua_runtime::bytecode::{CONSTANT_BIT, OpCode, Prototype};
+use grua_runtime::bytecode::{Indexed, Operand, Operation, Prototype};
 use grua_runtime::value::Tag;
 
 use crate::cause::Expected;
@@ -24,9 +24,9 @@ fn with_article(tag: Tag) -> String {
     }
 }
 
-/// The variable or field that an operand comes from.
-fn name(source: &Prototype, pc: usize, operand: u32) -> Option<String> {
-    let described = (operand < CONSTANT_BIT).then(|| source.describe_register(pc, operand))?;
+/// The variable or field that the value in a register comes from.
+fn name(source: &Prototype, pc: usize, register: u32) -> Option<String> {
+    let described = source.describe_register(pc, register);
     let (_, name) = described.filter(|(kind, name)| *kind != "constant" && name != b"?")?;
     Some(format!("`{}`", String::from_utf8_lossy(&name)))
 }
@@ -40,7 +40,7 @@ pub(super) fn type_change(
 ) -> Option<String> {
     let subject = match expected.register {
         Some(register) => name(source, pc, register.into()),
-        None => found.and_then(|_| name(source, pc + 1, source.code[pc].a())),
+        None => found.and_then(|_| name(source, pc + 1, source.operation(pc).destination()?)),
     };
     let (before, after) = (with_article(expected.tag), found.map(with_article));
     match (subject, after) {
@@ -52,24 +52,38 @@ pub(super) fn type_change(
 
 /// "arithmetic on `x` is not specialised"
 pub(super) fn slow_operation(source: &Prototype, pc: usize) -> String {
-    use OpCode::*;
-    let instruction = source.code[pc];
-    let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
-    let (action, operands) = match instruction.op() {
-        GetTable => ("reading from", vec![b]),
-        SetTable => ("writing to", vec![a]),
-        GetTabUp => return "reading a global or an upvalue's field is not specialised".into(),
-        SetTabUp => return "writing a global or an upvalue's field is not specialised".into(),
-        SelfOp => ("finding a method of", vec![b]),
-        Len => ("the length of", vec![b]),
-        Concat => ("concatenating", (b..=c).collect()),
-        Eq | Lt | Le => ("comparing", vec![b, c]),
-        Unm | BNot => ("arithmetic on", vec![b]),
-        _ => ("arithmetic on", vec![b, c]),
+    use Indexed::{Register, Upvalue};
+    use Operation::*;
+    let registers = |operands: [Operand; 2]| {
+        let mut registers = Vec::from_iter(operands.into_iter().filter_map(Operand::register));
+        registers.dedup();
+        registers
     };
-    let names: Vec<_> = operands
-        .iter()
-        .filter_map(|&operand| name(source, pc, operand))
+    let (action, registers) = match source.operation(pc) {
+        Get { object, .. } => match object {
+            Register(object) => ("reading from", vec![object]),
+            Upvalue(_) => {
+                return "reading a global or an upvalue's field is not specialised".into();
+            }
+        },
+        Set { object, .. } => match object {
+            Register(object) => ("writing to", vec![object]),
+            Upvalue(_) => {
+                return "writing a global or an upvalue's field is not specialised".into();
+            }
+        },
+        Method { object, .. } => ("finding a method of", vec![object]),
+        Length { from, .. } => ("the length of", vec![from]),
+        Concat { first, last, .. } => ("concatenating", (first..=last).collect()),
+        Compare { operands, .. } => ("comparing", registers(operands)),
+        Arithmetic { operands, .. } => ("arithmetic on", registers(operands)),
+        NewTable { .. } => return "making a table is not specialised".into(),
+        Closure { .. } => return "making a closure is not specialised".into(),
+        _ => return "an instruction is not specialised".into(),
+    };
+    let names: Vec<_> = registers
+        .into_iter()
+        .filter_map(|register| name(source, pc, register))
         .collect();
     let object = if names.is_empty() {
         "a value".into()

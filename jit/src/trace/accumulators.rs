@@ -3,7 +3,7 @@
 //! During the first pass the array needs a tag for each element, and afterwards it does not. So
 //! the tags are dropped before the loop if they can be, and the loop has a copy for plain floats.
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::{Indexed, Operation};
 use grua_runtime::interpreter::seen;
 use grua_runtime::object::table::{MIXED, flag};
 use grua_runtime::value::Tag;
@@ -17,7 +17,7 @@ impl Tracer<'_> {
     /// The register of the array that a loop treats so, and the array's first key.
     fn accumulator(&self, index: usize) -> Option<(u32, i64)> {
         let (frame, loops) = (self.frame(), &self.frame().analysis.loops);
-        let (range, code) = (loops[index], &frame.proto.source.code);
+        let range = loops[index];
         if loops
             .get(index + 1)
             .is_some_and(|next| next.first <= range.last)
@@ -25,20 +25,18 @@ impl Tracer<'_> {
             return None;
         }
         (range.first..range.last).find_map(|pc| {
-            let (store, instr) = (code[pc], frame.proto.instr(pc));
-            let layouts = Layouts(instr.seen());
-            let is_read = || {
-                code[range.first..pc]
-                    .iter()
-                    .any(|load| load.op() == OpCode::GetTable && load.b() == store.a())
+            let Operation::Set { object: stored @ Indexed::Register(array), .. } = self.operation_at(pc) else {
+                return None;
             };
-            let is_it = store.op() == OpCode::SetTable
-                && instr.field_site().is_none()
+            let instr = frame.proto.instr(pc);
+            let layouts = Layouts(instr.seen());
+            let reads = |pc| matches!(self.operation_at(pc), Operation::Get { object, .. } if object == stored);
+            let is_it = instr.field_site().is_none()
                 && instr.seen() & seen::SETTLING != 0
                 && layouts.has(Tag::Int)
-                && !range.writes.contains(store.a())
-                && is_read();
-            Some(store.a()).filter(|_| is_it).zip(layouts.first())
+                && !range.writes.contains(array)
+                && (range.first..pc).any(reads);
+            is_it.then_some(array).zip(layouts.first())
         })
     }
 

@@ -1,6 +1,6 @@
 //! What the tracer needs to know about a function's bytecode: its loops, and what is live where.
 
-use grua_runtime::bytecode::{Captures, Instruction, OpCode, Prototype, RegisterSet};
+use grua_runtime::bytecode::{Captures, Operation, Prototype, RegisterSet};
 
 #[derive(Clone, Copy, Debug)]
 pub struct LoopRange {
@@ -38,8 +38,8 @@ impl Analysis {
         let captures = Captures::of(source).expect("the compiler starts only with memory to spare");
         let loops = find_loops(source, &captures);
         let mut is_target = vec![false; source.code.len() + 2];
-        for (pc, instruction) in source.code.iter().enumerate() {
-            if !instruction.op().is_test() {
+        for (pc, operation) in source.operations().enumerate() {
+            if operation.jumps_if().is_none() {
                 source
                     .successors(pc)
                     .filter(|&next| next != pc + 1)
@@ -52,13 +52,7 @@ impl Analysis {
         Analysis {
             live: find_live(source, &captures, &loops),
             captures,
-            assigned_upvalues: source
-                .code
-                .iter()
-                .filter(|instruction| instruction.op() == OpCode::SetUpval)
-                .fold(RegisterSet::default(), |set, instruction| {
-                    set | RegisterSet::of(instruction.b())
-                }),
+            assigned_upvalues: source.own_assigned_upvalues(),
             loops,
             is_target,
         }
@@ -99,19 +93,19 @@ fn add_stripped_variables(source: &Prototype, loops: &[LoopRange], live: &mut [R
     let mut assigned = vec![frame; count];
     assigned[0] = RegisterSet::below(source.num_params.into());
     for range in loops {
-        let calls = |instruction: &Instruction| instruction.op() == OpCode::Call;
+        let calls = |pc| matches!(source.operation(pc), Operation::Call { .. });
         if let Some(temporary) = (range.writes & frame & !live[range.first]).iter().next()
-            && !source.code[range.first..=range.last].iter().any(calls)
+            && !(range.first..=range.last).any(calls)
         {
             assigned[range.first] = assigned[range.first] & RegisterSet::below(temporary);
         }
     }
     let mut has_shrunk = true;
     while std::mem::take(&mut has_shrunk) {
-        for (pc, &instruction) in source.code.iter().enumerate() {
+        for (pc, operation) in source.operations().enumerate() {
             for next in source.successors(pc).filter(|&next| next < count) {
                 let common =
-                    assigned[next] & assigned_after(instruction, assigned[pc], next == pc + 1);
+                    assigned[next] & assigned_after(operation, assigned[pc], next == pc + 1);
                 has_shrunk |= std::mem::replace(&mut assigned[next], common) != common;
             }
         }
@@ -122,25 +116,34 @@ fn add_stripped_variables(source: &Prototype, loops: &[LoopRange], live: &mut [R
 }
 
 /// The registers that surely have a value after an instruction, given those that had one before.
-fn assigned_after(
-    instruction: Instruction,
-    before: RegisterSet,
-    goes_straight: bool,
-) -> RegisterSet {
-    let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
+fn assigned_after(operation: Operation, before: RegisterSet, goes_straight: bool) -> RegisterSet {
+    use Operation::*;
     let up_to = |first, results| {
         before & RegisterSet::below(first) | RegisterSet::range(first..first + results)
     };
-    match instruction.op() {
-        OpCode::Call | OpCode::TailCall => up_to(a, c.saturating_sub(1)),
-        OpCode::TForCall => up_to(a + 3, c),
-        OpCode::Vararg if b == 0 => up_to(a, 0),
-        OpCode::Concat => up_to(b, 0) | RegisterSet::of(a),
-        OpCode::SetList => up_to(a + 1, 0),
-        OpCode::TestSet if !goes_straight => before,
-        OpCode::ForLoop | OpCode::TForLoop if goes_straight => up_to(a, 0),
-        OpCode::ForPrep => up_to(a, 3),
-        _ => before | instruction.writes(),
+    match operation {
+        _ if let Some(first) = operation.leaves_open_from() => up_to(first, 0),
+        Call {
+            function,
+            results: Some(results),
+            ..
+        }
+        | IteratorCall {
+            function, results, ..
+        } => up_to(function, results),
+        Concat { to, first, .. } => up_to(first, 0) | RegisterSet::of(to),
+        SetList { table, .. } => up_to(table + 1, 0),
+        Test { .. } if !goes_straight => before,
+        ForLoop {
+            controls: first, ..
+        }
+        | IteratorLoop { control: first, .. }
+            if goes_straight =>
+        {
+            up_to(first, 0)
+        }
+        ForPrepare { controls, .. } => up_to(controls, 3),
+        _ => before | operation.writes(),
     }
 }
 
@@ -148,11 +151,13 @@ fn assigned_after(
 fn propagate(source: &Prototype, live: &mut [RegisterSet]) {
     let (count, mut has_grown) = (source.code.len(), true);
     while std::mem::take(&mut has_grown) {
-        for (pc, instruction) in source.code.iter().enumerate().rev() {
+        for pc in (0..count).rev() {
+            let operation = source.operation(pc);
+            let writes = operation.writes();
             for next in source.successors(pc).filter(|&next| next < count) {
-                let is_written = instruction.op() != OpCode::TestSet || next == pc + 1;
+                let is_written = operation.jumps_if().is_none() || next == pc + 1;
                 let needed = if is_written {
-                    live[next] & !instruction.writes()
+                    live[next] & !writes
                 } else {
                     live[next]
                 };
@@ -165,10 +170,12 @@ fn propagate(source: &Prototype, live: &mut [RegisterSet]) {
 
 fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {
     let mut loops: Vec<LoopRange> = Vec::new();
-    for (last, instruction) in source.code.iter().enumerate() {
-        let is_for = matches!(instruction.op(), OpCode::ForLoop | OpCode::TForLoop);
+    for (last, operation) in source.operations().enumerate() {
+        let (is_for, counter) = match operation {
+            Operation::ForLoop { controls, .. } => (true, Some((controls, true))),
+            _ => (matches!(operation, Operation::IteratorLoop { .. }), None),
+        };
         for first in source.successors(last).filter(|&next| next <= last) {
-            let counter = (instruction.op() == OpCode::ForLoop).then_some((instruction.a(), true));
             match loops
                 .iter_mut()
                 .rev()
@@ -200,10 +207,12 @@ fn find_loops(source: &Prototype, captures: &Captures) -> Vec<LoopRange> {
             range.last = range.last.max(inner.last);
         }
         let others = (range.first..=range.last).filter(|&pc| pc != own_last);
-        let touched = others.fold(RegisterSet::EMPTY, |set, pc| set | source.code[pc].writes());
+        let touched = others.fold(RegisterSet::EMPTY, |set, pc| {
+            set | source.operation(pc).writes()
+        });
         range.reads =
             (range.first..=range.last).fold(RegisterSet::EMPTY, |set, pc| set | source.reads(pc));
-        range.writes = touched | source.code[own_last].writes();
+        range.writes = touched | source.operation(own_last).writes();
         let captured = (range.first..=range.last)
             .fold(RegisterSet::EMPTY, |set, pc| set | captures.open_before(pc));
         let is_free = |registers| ((touched | captured) & RegisterSet::range(registers)).is_empty();

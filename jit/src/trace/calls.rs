@@ -1,5 +1,6 @@
 //! Calls: finding out the callee, then inlining it or calling out.
 
+use grua_runtime::bytecode::Operation;
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::{Target, seen};
 use grua_runtime::native_code::layout::PROTO_ENTRY;
@@ -45,9 +46,9 @@ impl Tracer<'_> {
     }
 
     /// The number of values from `first` on that the instruction takes: `fixed`, or up to the open top.
-    pub(super) fn take_values(&mut self, first: usize, fixed: Option<usize>) -> Traced<Count> {
+    pub(super) fn take_values(&mut self, first: usize, fixed: Option<u32>) -> Traced<Count> {
         let Some((start, count)) = self.state.open.filter(|_| fixed.is_none()) else {
-            return Ok(Count::Fixed(fixed.unwrap_or(0)));
+            return Ok(Count::Fixed(fixed.unwrap_or(0) as usize));
         };
         let before = start - first;
         Ok(match count {
@@ -78,51 +79,75 @@ impl Tracer<'_> {
             .filter(|&count| count < seen::MAX_COUNT && !has_failed)
     }
 
-    fn call_of_instruction(&mut self, wanted: Option<usize>, is_tail: bool) -> Traced<Call> {
-        let instruction = self.instruction();
-        let function = self.frame().base + instruction.a() as usize;
-        let arguments =
-            self.take_values(function + 1, (instruction.b() as usize).checked_sub(1))?;
+    /// How many values the current instruction has always left up to an open top. The next one has
+    /// counted them, together with any that it takes from below.
+    pub(super) fn expected_open_count(&self) -> Option<usize> {
+        let (operation, next) = (self.operation(), self.frame().pc + 1);
+        let first = operation
+            .leaves_open_from()
+            .filter(|_| !matches!(operation, Operation::TailCall { .. }))?;
+        let below = first - self.operation_at(next).takes_open_from()?;
+        self.expected_count(next)?.checked_sub(below as usize)
+    }
+
+    fn call_of_instruction(
+        &mut self,
+        register: u32,
+        arguments: Option<u32>,
+        wanted: Option<usize>,
+        is_tail: bool,
+    ) -> Traced<Call> {
+        let function = self.frame().base + register as usize;
+        let arguments = self.take_values(function + 1, arguments)?;
         Ok(Call {
             function,
             arguments,
             link: self.link_constant(Link::call(self.instr())),
             wanted,
             is_tail,
-            is_tested: !is_tail && self.is_result_tested(),
+            is_tested: !is_tail
+                && wanted.is_some_and(|wanted| wanted > 0)
+                && self.is_tested_next(register),
         })
     }
 
-    pub(super) fn call_instruction(&mut self) -> Traced {
-        let call =
-            self.call_of_instruction((self.instruction().c() as usize).checked_sub(1), false)?;
+    pub(super) fn call_instruction(
+        &mut self,
+        function: u32,
+        arguments: Option<u32>,
+        results: Option<u32>,
+    ) -> Traced {
+        let wanted = results.map(|results| results as usize);
+        let call = self.call_of_instruction(function, arguments, wanted, false)?;
         let count = self.call_with_feedback(call)?;
         self.state.open = call.wanted.is_none().then_some((call.function, count));
         Ok(())
     }
 
-    pub(super) fn tail_call_instruction<T>(&mut self) -> Traced<T> {
+    pub(super) fn tail_call_instruction<T>(
+        &mut self,
+        function: u32,
+        arguments: Option<u32>,
+    ) -> Traced<T> {
         if self.is_in_loop_root() {
             return self.leave_at(self.frame().pc, Reason::LoopEnd);
         }
-        let call = self.call_of_instruction(self.frame().wanted, true)?;
+        let call = self.call_of_instruction(function, arguments, self.frame().wanted, true)?;
         self.call_with_feedback(call).and(Err(Ended))
     }
 
-    /// `TForCall`.
-    pub(super) fn call_iterator(&mut self) -> Traced {
-        let instruction = self.instruction();
-        let function = self.frame().base + instruction.a() as usize + 3;
-        for slot in function..function + 3 {
-            let value = self.read(slot - 3);
-            self.write(slot, value);
+    pub(super) fn call_iterator(&mut self, controls: u32, function: u32, results: u32) -> Traced {
+        for offset in 0..3 {
+            let value = self.register(controls + offset);
+            self.set_register(function + offset, value);
         }
+        let function = self.frame().base + function as usize;
         let link = self.link_constant(Link::call(self.instr()));
         self.call_with_feedback(Call {
             function,
             arguments: Count::Fixed(2),
             link,
-            wanted: Some(instruction.c() as usize),
+            wanted: Some(results as usize),
             is_tail: false,
             is_tested: true,
         })

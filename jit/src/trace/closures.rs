@@ -196,9 +196,8 @@ impl Tracer<'_> {
             .for_each(|(slot, value)| self.state.slots[slot] = Slot::holding(value));
     }
 
-    pub(super) fn new_closure(&mut self) -> Traced {
-        let (instruction, base) = (self.instruction(), self.frame().base);
-        let proto = self.body().children[instruction.bx() as usize];
+    pub(super) fn new_closure(&mut self, to: u32, index: u32) -> Traced {
+        let (proto, base) = (self.body().children[index as usize], self.frame().base);
         let (descriptions, key) = (&proto.get().source.upvalues, self.proto_constant(proto));
         let size = CLOSURE_UPVALUES + 8 * descriptions.len() as i32;
         let closure = if descriptions.iter().all(|description| !description.in_stack) {
@@ -210,7 +209,7 @@ impl Tracer<'_> {
             for register in proto.source.captured_registers().iter() {
                 self.make_open(base + register as usize, self.open_class_of(register));
             }
-            self.run_generic(instruction.a()..instruction.a() + 1);
+            self.run_generic(to..to + 1);
             return Ok(());
         } else {
             proto.expect_many_closures();
@@ -242,7 +241,7 @@ impl Tracer<'_> {
             closure
         };
         let closure = self.tagged(Tag::Closure, closure);
-        self.set_register(instruction.a(), closure);
+        self.set_register(to, closure);
         Ok(())
     }
 

@@ -74,9 +74,9 @@ impl Tracer<'_> {
         .map(drop)
     }
 
-    /// Ends `Eq`, `Lt` or `Le`.
+    /// Ends the current `Compare`.
     pub(super) fn finish_comparison(&mut self, holds: Val) -> Traced<usize> {
-        let is_taken = if self.instruction().a() != 0 {
+        let is_taken = if self.operation().jumps_if() == Some(true) {
             holds
         } else {
             self.ir.not(holds)

@@ -1,6 +1,5 @@
 //! Table constructors.
 
-use grua_runtime::bytecode::FIELDS_PER_FLUSH;
 use grua_runtime::heap::Kind;
 use grua_runtime::native_code::layout::{
     HEADER_ARMED, HEADER_COLOR, HEADER_KIND, SLOT_SIZE, TABLE_SIZE,
@@ -37,12 +36,11 @@ impl Tracer<'_> {
         self.store(object, access, word);
     }
 
-    pub(super) fn new_table(&mut self) -> Traced<Value> {
+    pub(super) fn new_table(&mut self, to: u32) -> Traced<Value> {
         let Some(site) = self.instr().table_site() else {
             self.without_feedback::<()>()?;
-            let a = self.instruction().a();
-            self.run_generic(a..a + 1);
-            return Ok(self.register(a));
+            self.run_generic(to..to + 1);
+            return Ok(self.register(to));
         };
         let (slots, elements, shape) = (
             site.slots.get(),
@@ -83,21 +81,9 @@ impl Tracer<'_> {
         Ok(self.tagged(Tag::Table, table))
     }
 
-    pub(super) fn set_list(&mut self) -> Traced {
-        let (instruction, pc) = (self.instruction(), self.frame().pc);
-        let batch = if instruction.c() == 0 {
-            self.frame().proto.source.code[pc + 1].ax()
-        } else {
-            instruction.c()
-        };
-        let (key, first) = (
-            (batch as usize - 1) * FIELDS_PER_FLUSH as usize + 1,
-            self.frame().base + instruction.a() as usize + 1,
-        );
-        let count = self.take_values(
-            first,
-            (instruction.b() != 0).then_some(instruction.b() as usize),
-        )?;
+    pub(super) fn set_list(&mut self, table: u32, count: Option<u32>, key: usize) -> Traced {
+        let first = self.frame().base + table as usize + 1;
+        let count = self.take_values(first, count)?;
         let table = self.read(first - 1);
         let table = self.guard_tag(table, Tag::Table)?;
         let [length, capacity, found] = [LENGTH, CAPACITY, LAYOUT].map(|access| {

@@ -1,6 +1,6 @@
 //! Following control through a function: jumps, tests, and the order in which paths are traced.
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::Operation;
 use grua_runtime::interpreter::seen;
 use grua_runtime::native_code::EntryPoint;
 
@@ -98,7 +98,12 @@ impl Tracer<'_> {
             // A generic `for` starts with a jump to its end. That is traced once more, for the first turn.
             Some(range)
                 if range.last == target + 1
-                    && frame.proto.source.code[target].op() == OpCode::TForCall =>
+                    && matches!(self.operation_at(target), Operation::IteratorCall { .. })
+                    && let Operation::IteratorLoop {
+                        control,
+                        value,
+                        target: first,
+                    } = self.operation_at(range.last) =>
             {
                 self.begin_instruction(target);
                 // `next` keeps its position in the spare bytes of a slot, where an earlier snapshot
@@ -106,26 +111,25 @@ impl Tracer<'_> {
                 self.state.snapshot = None;
                 self.trace_instruction()?;
                 self.begin_instruction(target + 1);
-                self.iterate()
+                self.iterate(control, value, first)
             }
             Some(_) => self.leave_at(target, Reason::Untraced),
             // Its paths are merged after the call, where more is known of what they are needed for.
-            None if self.frames.len() > 1 && self.is_plain_return(target) => {
+            None if self.frames.len() > 1
+                && let Operation::Return {
+                    first,
+                    count: count @ Some(1..),
+                } = self.operation_at(target)
+                && frame.analysis.captures.open_before(target).is_empty() =>
+            {
                 let pc = self.frame().pc;
                 self.begin_instruction(target);
-                let outcome = self.return_instruction();
+                let outcome = self.return_instruction(first, count);
                 self.frame_mut().pc = pc;
                 outcome
             }
             None => self.wait_at(target),
         }
-    }
-
-    fn is_plain_return(&self, pc: usize) -> bool {
-        let (frame, instruction) = (self.frame(), self.frame().proto.source.code[pc]);
-        instruction.op() == OpCode::Return
-            && instruction.b() > 1
-            && frame.analysis.captures.open_before(pc).is_empty()
     }
 
     fn wait_at<T>(&mut self, target: usize) -> Traced<T> {
@@ -143,14 +147,18 @@ impl Tracer<'_> {
 
     /// The instruction that the jump at `pc` goes to.
     pub(super) fn jump_target(&self, pc: usize) -> usize {
-        (pc + 1).wrapping_add_signed(self.frame().proto.source.code[pc].sbx() as isize)
+        self.operation_at(pc)
+            .target()
+            .expect("the instruction is a jump")
     }
 
-    /// Takes the `Jmp` at `pc`.
+    /// Takes the `Jump` at `pc`.
     pub(super) fn jump<T>(&mut self, pc: usize) -> Traced<T> {
-        let (level, target) = (self.frame().proto.source.code[pc].a(), self.jump_target(pc));
-        if level != 0 {
-            self.close_upvalues(self.frame().base + level as usize - 1);
+        let Operation::Jump { target, closes } = self.operation_at(pc) else {
+            unreachable!("a jump follows each test");
+        };
+        if let Some(first) = closes {
+            self.close_upvalues(self.frame().base + first as usize);
         }
         if target <= pc {
             self.go_back(target, false)
@@ -159,10 +167,14 @@ impl Tracer<'_> {
         }
     }
 
-    /// Ends a test: takes the jump after it if the condition holds, first giving register A a value
+    /// Ends a test: takes the jump after it if the condition holds, first giving a register a value
     /// if there is one. A side that has never run is left to the interpreter.
-    pub(super) fn finish_test(&mut self, is_taken: Val, assigned: Option<Value>) -> Traced<usize> {
-        let (pc, register) = (self.frame().pc, self.instruction().a());
+    pub(super) fn finish_test(
+        &mut self,
+        is_taken: Val,
+        assigned: Option<(u32, Value)>,
+    ) -> Traced<usize> {
+        let pc = self.frame().pc;
         let counts = self.frame().proto.instr(pc + 1).seen();
         let (taken, passed) = (
             (counts % seen::NOT_TAKEN) as f32,
@@ -198,7 +210,7 @@ impl Tracer<'_> {
         let [jumping, passing] = self.split(is_taken, probability);
         if let Some(path) = jumping {
             self.resume(path);
-            assigned.inspect(|&value| self.set_register(register, value));
+            assigned.inspect(|&(register, value)| self.set_register(register, value));
             let (Ok(()) | Err(Ended)) = self.jump(pc + 1);
         }
         self.frame_mut().pc = pc;

@@ -5,7 +5,7 @@
 //! the function's return. Such a trace may start deep within loops. It finishes the turn of each, from
 //! the innermost outwards, and then enters that loop as any other path would.
 
-use grua_runtime::bytecode::{OpCode, RegisterSet};
+use grua_runtime::bytecode::RegisterSet;
 use grua_runtime::native_code::UNWOUND;
 
 use super::calls::Call;
@@ -26,13 +26,10 @@ impl Tracer<'_> {
 
     /// Starts after the call at `pc`.
     pub(super) fn enter_resumption(&mut self, pc: usize, seen: &Entry) -> Traced {
-        let (analysis, call) = (
-            self.frame().analysis.clone(),
-            self.frame().proto.source.code[pc],
-        );
-        if call.op() == OpCode::TailCall || call.op() == OpCode::Call && call.c() == 0 {
+        let analysis = self.frame().analysis.clone();
+        if let Some(first) = self.operation_at(pc).leaves_open_from() {
             let count = self.ir.graph[BlockId(0)].params[1];
-            self.state.open = Some((1 + call.a() as usize, Count::Dynamic(count)));
+            self.state.open = Some((1 + first as usize, Count::Dynamic(count)));
         }
         self.enter_running_frame(pc + 1)?;
         let around: Vec<_> = (0..analysis.loops.len())

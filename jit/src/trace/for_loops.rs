@@ -1,5 +1,6 @@
 //! The instructions of the two kinds of `for`.
 
+use grua_runtime::bytecode::Operation;
 use grua_runtime::interpreter::seen;
 use grua_runtime::value::Tag;
 
@@ -37,32 +38,26 @@ impl Tracer<'_> {
         self.go_to(last + 1)
     }
 
-    /// `TForLoop`.
-    pub(super) fn iterate<T>(&mut self) -> Traced<T> {
-        let (a, frame) = (self.instruction().a(), self.frame());
+    /// `IteratorLoop`.
+    pub(super) fn iterate<T>(&mut self, control: u32, value: u32, target: usize) -> Traced<T> {
+        let frame = self.frame();
         // The first turn is traced before the loop.
-        let is_back_edge = frame.loops.last().is_some_and(|active| {
-            frame.analysis.loops[active.index].first >= self.jump_target(frame.pc)
-        });
-        let key = self.register(a + 1);
+        let is_back_edge = frame
+            .loops
+            .last()
+            .is_some_and(|active| frame.analysis.loops[active.index].first >= target);
+        let key = self.register(value);
         let is_nil = self.has_tag(key, Tag::Nil);
         let goes_on = self.ir.not(is_nil);
-        self.turn(goes_on, &[(a, key)], self.frame().pc, is_back_edge)
+        self.turn(goes_on, &[(control, key)], self.frame().pc, is_back_edge)
     }
 
-    /// `ForPrep`, and the first `ForLoop`.
-    pub(super) fn prepare_for<T>(&mut self) -> Traced<T> {
-        let (a, last, seen) = (
-            self.instruction().a(),
-            self.jump_target(self.frame().pc),
-            self.instr().seen(),
-        );
-        let source = &self.frame().proto.get().source;
-        let is_regular = last > self.frame().pc
-            && source.code[last].op() == grua_runtime::bytecode::OpCode::ForLoop
-            && source.code[last].a() == a
-            && self.jump_target(last) == self.frame().pc + 1;
-        let [start, limit, step] = [a, a + 1, a + 2].map(|register| self.register(register));
+    /// `ForPrepare`, and the first `ForLoop`, which is at `last`.
+    pub(super) fn prepare_for<T>(&mut self, controls: u32, last: usize) -> Traced<T> {
+        let (target, seen) = (self.frame().pc + 1, self.instr().seen());
+        let is_regular =
+            last >= target && self.operation_at(last) == Operation::ForLoop { controls, target };
+        let [start, limit, step] = [0, 1, 2].map(|offset| self.register(controls + offset));
         let is_float = [start, step]
             .iter()
             .any(|&value| self.known_tag(value) == Some(Tag::Float));
@@ -78,9 +73,9 @@ impl Tracer<'_> {
         } else if seen == 0 && self.failures() == 0 {
             return self.leave(Reason::NewPath);
         } else if seen & seen::OTHER != 0 || is_mixed || self.failures() >= GENERIC_AFTER {
-            self.run_generic(a..a + 3);
+            self.run_generic(controls..controls + 3);
             self.begin_instruction(last);
-            return self.step_for(false);
+            return self.step_for(controls, false);
         }
         let values = if is_float || !is_int && seen & seen::FLOAT_LOOP != 0 {
             let are_ints = [start, step].map(|value| self.has_tag(value, Tag::Int));
@@ -98,11 +93,11 @@ impl Tracer<'_> {
             [self.ir.pure(Op::Sub, &[start, step]), limit, step].map(|int| self.int(int))
         };
         self.snapshot();
-        (a..)
+        (controls..)
             .zip(values)
             .for_each(|(register, value)| self.set_register(register, value));
         self.frame_mut().pc = last;
-        self.step_for(false)
+        self.step_for(controls, false)
     }
 
     fn integer_limit(&mut self, limit: Value, step: Val, may_be_float: bool) -> Traced<Val> {
@@ -142,9 +137,9 @@ impl Tracer<'_> {
     }
 
     /// `ForLoop`.
-    pub(super) fn step_for<T>(&mut self, is_back_edge: bool) -> Traced<T> {
-        let (a, last) = (self.instruction().a(), self.frame().pc);
-        let [index, limit, step] = [a, a + 1, a + 2].map(|register| self.register(register));
+    pub(super) fn step_for<T>(&mut self, controls: u32, is_back_edge: bool) -> Traced<T> {
+        let last = self.frame().pc;
+        let [index, limit, step] = [0, 1, 2].map(|offset| self.register(controls + offset));
         let prepared = self
             .jump_target(last)
             .checked_sub(1)
@@ -186,6 +181,11 @@ impl Tracer<'_> {
             Ok([next, tracer.boolean(within)])
         })?;
         let goes_on = self.is_set(goes_on.bits);
-        self.turn(goes_on, &[(a, next), (a + 3, next)], last, is_back_edge)
+        self.turn(
+            goes_on,
+            &[(controls, next), (controls + 3, next)],
+            last,
+            is_back_edge,
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::{Comparison, Indexed, Operand, Operation};
 use grua_runtime::native_code::layout::SLOT_SIZE;
 use grua_runtime::value::Tag;
 
@@ -18,159 +18,220 @@ use grua_runtime::interpreter::seen;
 impl Tracer<'_> {
     /// Traces the current instruction, and gives the one that follows on this path.
     pub(super) fn trace_instruction(&mut self) -> Traced<usize> {
-        let next = self.trace_by_opcode()?;
-        self.clear_above_results();
+        let operation = self.operation();
+        let next = self.trace_operation(operation)?;
+        self.clear_above_results(operation);
         Ok(next)
     }
 
-    fn trace_by_opcode(&mut self) -> Traced<usize> {
-        let (instruction, pc) = (self.instruction(), self.frame().pc);
-        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
-        let value = match instruction.op() {
-            OpCode::Move => Some(self.register(b)),
-            OpCode::LoadK => Some(self.constant(self.body().constants[instruction.bx() as usize])),
-            OpCode::LoadKx => Some(self.constant(
-                self.body().constants[self.frame().proto.source.code[pc + 1].ax() as usize],
-            )),
-            OpCode::LoadBool => {
-                let value = self.constant(b != 0);
-                self.set_register(a, value);
-                return Ok(pc + 1 + usize::from(c != 0));
+    fn trace_operation(&mut self, operation: Operation) -> Traced<usize> {
+        use Operation::*;
+        let pc = self.frame().pc;
+        match operation {
+            Move { to, from } => {
+                let value = self.register(from);
+                self.set_register(to, value);
             }
-            OpCode::LoadNil => {
+            LoadConstant { to, index } => {
+                let value = self.operand(Operand::Constant(index));
+                self.set_register(to, value);
+            }
+            LoadBool { to, truth, skips } => {
+                let value = self.constant(truth);
+                self.set_register(to, value);
+                return Ok(pc + 1 + usize::from(skips));
+            }
+            LoadNil { first, count } => {
                 let nil = self.nil();
-                (a..=a + b).for_each(|register| self.set_register(register, nil));
-                None
+                (first..first + count).for_each(|register| self.set_register(register, nil));
             }
-            OpCode::GetUpval => Some(self.upvalue(b)?),
-            OpCode::SetUpval => {
-                let value = self.register(a);
-                self.set_upvalue(b, value);
-                None
+            GetUpvalue { to, index } => {
+                let value = self.upvalue(index)?;
+                self.set_register(to, value);
             }
-            OpCode::Not => {
-                let value = self.register(b);
-                let is_truthy = self.is_truthy(value);
-                let is_falsy = self.ir.not(is_truthy);
-                Some(self.boolean(is_falsy))
+            SetUpvalue { index, from } => {
+                let value = self.register(from);
+                self.set_upvalue(index, value);
             }
-            OpCode::Jmp => return self.jump(pc),
-            op @ (OpCode::Test | OpCode::TestSet) => {
-                let value = self.register(if op == OpCode::Test { a } else { b });
-                let is_truthy = self.is_truthy(value);
-                let is_taken = if c != 0 {
-                    is_truthy
-                } else {
-                    self.ir.not(is_truthy)
-                };
-                return self.finish_test(is_taken, (op == OpCode::TestSet).then_some(value));
+            Vararg { first, count } => self.vararg_instruction(first, count)?,
+
+            Get { to, object, key } => self.assign(to..to + 1, |tracer| {
+                let object = tracer.indexed(object)?;
+                tracer.get(object, key)
+            })?,
+            Set { object, key, value } => self.set(object, key, value)?,
+            Method { to, object, key } => self.assign(to..to + 2, |tracer| {
+                let object = tracer.register(object);
+                // An exit from within `__index` leaves the interpreter only the method to set.
+                tracer.snapshot();
+                tracer.set_register(to + 1, object);
+                tracer.get(object, key)
+            })?,
+            Length { to, from } => self.assign(to..to + 1, |tracer| {
+                let value = tracer.register(from);
+                tracer.length(value)
+            })?,
+
+            NewTable { to, .. } => {
+                let table = self.new_table(to)?;
+                self.set_register(to, table);
             }
-            OpCode::Call => return self.call_instruction().map(|()| pc + 1),
-            OpCode::TailCall => return self.tail_call_instruction(),
-            OpCode::TForCall => return self.call_iterator().map(|()| pc + 1),
-            OpCode::Return => return self.return_instruction(),
-            OpCode::Vararg => return self.vararg_instruction().map(|()| pc + 1),
-            OpCode::ForPrep => return self.prepare_for(),
-            OpCode::ForLoop => return self.step_for(true),
-            OpCode::TForLoop => return self.iterate(),
-            OpCode::NewTable => Some(self.new_table()?),
-            OpCode::SetList => return self.set_list().map(|()| pc + 1),
-            OpCode::Closure => return self.new_closure().map(|()| pc + 1),
-            OpCode::ExtraArg => None,
-            _ => return self.trace_operator(),
-        };
-        value.inspect(|&value| self.set_register(a, value));
+            SetList {
+                table,
+                count,
+                first_key,
+            } => self.set_list(table, count, first_key)?,
+            Concat { to, first, last } => {
+                self.assign(to..to + 1, |tracer| tracer.concat(first..last + 1))?
+            }
+            Closure { to, index } => self.new_closure(to, index)?,
+
+            Arithmetic { op, to, operands } => self.assign(to..to + 1, |tracer| {
+                let operands = operands.map(|operand| tracer.operand(operand));
+                tracer.arithmetic(op, operands)
+            })?,
+            Not { to, from } => {
+                let value = self.register(from);
+                let is_falsy = self.has_truth(value, false);
+                let result = self.boolean(is_falsy);
+                self.set_register(to, result);
+            }
+
+            Jump { .. } => return self.jump(pc),
+            Compare {
+                comparison,
+                operands,
+                jumps_if,
+            } => return self.compare(comparison, operands, jumps_if),
+            Test {
+                value,
+                jumps_if,
+                assigns,
+            } => {
+                let value = self.register(value);
+                let is_taken = self.has_truth(value, jumps_if);
+                return self.finish_test(is_taken, assigns.map(|to| (to, value)));
+            }
+
+            Call {
+                function,
+                arguments,
+                results,
+            } => self.call_instruction(function, arguments, results)?,
+            TailCall {
+                function,
+                arguments,
+            } => return self.tail_call_instruction(function, arguments),
+            Return { first, count } => return self.return_instruction(first, count),
+
+            ForPrepare { controls, target } => return self.prepare_for(controls, target),
+            ForLoop { controls, .. } => return self.step_for(controls, true),
+            IteratorCall {
+                controls,
+                function,
+                results,
+            } => self.call_iterator(controls, function, results)?,
+            IteratorLoop {
+                control,
+                value,
+                target,
+            } => return self.iterate(control, value, target),
+            Nothing => {}
+        }
         Ok(pc + 1)
     }
 
-    /// Traces an instruction that may call a metamethod. Each kind gives `None`, having changed
-    /// nothing, where it has nothing better than the generic routine.
-    fn trace_operator(&mut self) -> Traced<usize> {
-        let (instruction, pc) = (self.instruction(), self.frame().pc);
-        let (op, a, b, c) = (
-            instruction.op(),
-            instruction.a(),
-            instruction.b(),
-            instruction.c(),
-        );
-        let result = match op {
-            _ if self.failures() >= GENERIC_AFTER => None,
-            OpCode::GetTabUp | OpCode::GetTable | OpCode::SelfOp => {
-                let object = if op == OpCode::GetTabUp {
-                    self.upvalue(b)?
-                } else {
-                    self.register(b)
-                };
-                if op == OpCode::SelfOp {
-                    // An exit from within `__index` leaves the interpreter only the method to set.
-                    self.snapshot();
-                    self.set_register(a + 1, object);
-                }
-                match self.body().field_name(c) {
-                    Some(name) => self.get_field(object, name)?,
-                    None => {
-                        let key = self.operand(c);
-                        self.get_index(object, key)?
-                    }
-                }
+    /// Whether a value is truthy, or else whether it is not.
+    fn has_truth(&mut self, value: Value, truth: bool) -> Val {
+        let is_truthy = self.is_truthy(value);
+        if truth {
+            is_truthy
+        } else {
+            self.ir.not(is_truthy)
+        }
+    }
+
+    fn indexed(&mut self, object: Indexed) -> Traced<Value> {
+        match object {
+            Indexed::Register(register) => Ok(self.register(register)),
+            Indexed::Upvalue(index) => self.upvalue(index),
+        }
+    }
+
+    /// Traces an instruction that may call a metamethod, unless its guards have failed too often.
+    /// `specialise` gives `None`, having changed nothing, where it has nothing better than the
+    /// generic routine.
+    fn unless_failing<T>(
+        &mut self,
+        specialise: impl FnOnce(&mut Self) -> Traced<Option<T>>,
+    ) -> Traced<Option<T>> {
+        if self.failures() < GENERIC_AFTER {
+            specialise(self)
+        } else {
+            Ok(None)
+        }
+    }
+
+    /// Such an instruction that writes these registers, the first of them with its result.
+    fn assign(
+        &mut self,
+        written: Range<u32>,
+        specialise: impl FnOnce(&mut Self) -> Traced<Option<Value>>,
+    ) -> Traced {
+        match self.unless_failing(specialise)? {
+            Some(value) => self.set_register(written.start, value),
+            None => _ = self.run_generic(written),
+        }
+        Ok(())
+    }
+
+    fn get(&mut self, object: Value, key: Operand) -> Traced<Option<Value>> {
+        match self.body().field_name(key) {
+            Some(name) => self.get_field(object, name),
+            None => {
+                let key = self.operand(key);
+                self.get_index(object, key)
             }
-            OpCode::SetTabUp | OpCode::SetTable => {
-                let object = if op == OpCode::SetTabUp {
-                    self.upvalue(a)?
-                } else {
-                    self.register(a)
-                };
-                let (key, value) = (self.operand(b), self.operand(c));
-                let is_done = match self.body().field_name(b) {
-                    Some(name) => self.set_field(object, name, value)?,
-                    None => self.set_index(object, key, value)?,
-                };
-                if !is_done {
-                    self.run_generic(0..0);
-                }
-                return Ok(pc + 1);
+        }
+    }
+
+    fn set(&mut self, object: Indexed, key: Operand, value: Operand) -> Traced {
+        let done = self.unless_failing(|tracer| {
+            let (object, name) = (tracer.indexed(object)?, tracer.body().field_name(key));
+            let (key, value) = (tracer.operand(key), tracer.operand(value));
+            let is_done = match name {
+                Some(name) => tracer.set_field(object, name, value)?,
+                None => tracer.set_index(object, key, value)?,
+            };
+            Ok(is_done.then_some(()))
+        })?;
+        if done.is_none() {
+            self.run_generic(0..0);
+        }
+        Ok(())
+    }
+
+    fn compare(
+        &mut self,
+        comparison: Comparison,
+        operands: [Operand; 2],
+        jumps_if: bool,
+    ) -> Traced<usize> {
+        let result = self.unless_failing(|tracer| {
+            let operands = operands.map(|operand| tracer.operand(operand));
+            match comparison {
+                Comparison::Equal => tracer.equality(operands),
+                _ => tracer.order(operands, comparison == Comparison::LessEqual),
             }
-            OpCode::Len => {
-                let value = self.register(b);
-                self.length(value)?
-            }
-            OpCode::Concat => self.concat(b..c + 1)?,
-            OpCode::Eq | OpCode::Lt | OpCode::Le => {
-                let operands = [self.operand(b), self.operand(c)];
-                if op == OpCode::Eq {
-                    self.equality(operands)?
-                } else {
-                    self.order(operands, op == OpCode::Le)?
-                }
-            }
-            _ => {
-                let first = self.operand(b);
-                let second = if matches!(op, OpCode::Unm | OpCode::BNot) {
-                    first
-                } else {
-                    self.operand(c)
-                };
-                self.arithmetic(
-                    op.arith_op().expect("no other instruction is left"),
-                    [first, second],
-                )?
+        })?;
+        let is_taken = match result {
+            Some(value) => self.has_truth(value, jumps_if),
+            None => {
+                let distance = self.run_generic(0..0);
+                self.ir.with_word(Op::Equal, distance, 1)
             }
         };
-        match result {
-            Some(value) if op.is_test() => {
-                let holds = self.is_truthy(value);
-                return self.finish_comparison(holds);
-            }
-            None if op.is_test() => {
-                let distance = self.run_generic(0..0);
-                let is_taken = self.ir.with_word(Op::Equal, distance, 1);
-                return self.finish_test(is_taken, None);
-            }
-            Some(value) => self.set_register(a, value),
-            None if matches!(op, OpCode::SetTabUp | OpCode::SetTable) => _ = self.run_generic(0..0),
-            None => _ = self.run_generic(a..a + 1 + u32::from(op == OpCode::SelfOp)),
-        }
-        Ok(pc + 1)
+        self.finish_test(is_taken, None)
     }
 
     /// Leaves for the interpreter if the current instruction has never run. If it has run without

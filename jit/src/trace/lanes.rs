@@ -5,7 +5,7 @@
 //! is traced twice: one lane goes on for as long as they are floats, and hands over to the general
 //! one at the operator where they are not. The lanes join before anything that is large to trace.
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::{Comparison, Indexed, Operation};
 use grua_runtime::interpreter::seen;
 use grua_runtime::value::Tag;
 
@@ -53,13 +53,21 @@ impl Tracer<'_> {
 
     /// Whether both lanes may have a copy of the instruction at `pc`.
     pub(super) fn stays_in_lane(&self, pc: usize) -> bool {
-        use OpCode::*;
+        use Operation::*;
         let frame = self.frame();
         !frame.analysis.is_target[pc]
-            && match frame.proto.source.code[pc].op() {
-                Move | LoadK | GetUpval | SetUpval | GetTabUp | GetTable | SetTable => true,
-                Lt | Le => self.jump_target(pc + 1) > pc,
-                op => op.arith_op().is_some(),
+            && match self.operation_at(pc) {
+                Move { .. }
+                | LoadConstant { .. }
+                | GetUpvalue { .. }
+                | SetUpvalue { .. }
+                | Get { .. }
+                | Arithmetic { .. } => true,
+                Set { object, .. } => matches!(object, Indexed::Register(_)),
+                Compare { comparison, .. } => {
+                    comparison != Comparison::Equal && self.jump_target(pc + 1) > pc
+                }
+                _ => false,
             }
     }
 }

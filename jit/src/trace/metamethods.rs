@@ -1,5 +1,6 @@
 //! Finding metamethods, or making sure that there are none.
 
+use grua_runtime::bytecode::Operation;
 use grua_runtime::heap::Gc;
 use grua_runtime::native_code::layout::{
     SHAPE_EVENTS, SHAPE_INDEX_SLOT, SLOT_BITS, SLOT_SIZE, SLOT_TAG, TABLE_METATABLE, TABLE_SHAPE,
@@ -130,7 +131,7 @@ impl Tracer<'_> {
             return Ok(None);
         }
         let is_mixed = self.instr().seen() & grua_runtime::interpreter::seen::NUMBERS != 0
-            && self.instruction().op().arith_op().is_some();
+            && matches!(self.operation(), Operation::Arithmetic { .. });
         if self.failures() > 0 || is_mixed && self.known_tag(operands[index]).is_none() {
             return Ok(None);
         }

@@ -47,7 +47,7 @@ pub use analysis::Analysis;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use grua_runtime::bytecode::Instruction;
+use grua_runtime::bytecode::Operation;
 use grua_runtime::heap::Gc;
 use grua_runtime::interpreter::Instr;
 use grua_runtime::native_code::{EntryPoint, Needs, TraceId};
@@ -222,8 +222,13 @@ impl Tracer<'_> {
             .expect("only functions that have run are traced")
     }
 
-    fn instruction(&self) -> Instruction {
-        self.frame().proto.source.code[self.frame().pc]
+    fn operation_at(&self, pc: usize) -> Operation {
+        self.frame().proto.source.operation(pc)
+    }
+
+    /// What the current instruction does.
+    fn operation(&self) -> Operation {
+        self.operation_at(self.frame().pc)
     }
 
     /// The interpreter's form of the current instruction, with its feedback.

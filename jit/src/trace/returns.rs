@@ -105,13 +105,12 @@ impl Tracer<'_> {
         Ok(Count::Dynamic(self.merge(paths)?[0].bits))
     }
 
-    pub(super) fn return_instruction<T>(&mut self) -> Traced<T> {
+    pub(super) fn return_instruction<T>(&mut self, first: u32, count: Option<u32>) -> Traced<T> {
         if self.is_in_loop_root() {
             return self.leave_at(self.frame().pc, Reason::LoopEnd);
         }
-        let instruction = self.instruction();
-        let first = self.frame().base + instruction.a() as usize;
-        let count = self.take_values(first, (instruction.b() as usize).checked_sub(1))?;
+        let first = self.frame().base + first as usize;
+        let count = self.take_values(first, count)?;
         self.return_values(first, count)
     }
 
@@ -166,12 +165,9 @@ impl Tracer<'_> {
         Err(Ended)
     }
 
-    pub(super) fn vararg_instruction(&mut self) -> Traced {
-        let (instruction, base, pc) = (self.instruction(), self.frame().base, self.frame().pc);
-        let (first, wanted) = (
-            base + instruction.a() as usize,
-            (instruction.b() as usize).checked_sub(1),
-        );
+    pub(super) fn vararg_instruction(&mut self, first: u32, count: Option<u32>) -> Traced {
+        let (base, pc) = (self.frame().base, self.frame().pc);
+        let (first, wanted) = (base + first as usize, count.map(|count| count as usize));
         let values: Vec<_> = match self.frame().varargs {
             Some(count) => (0..wanted.unwrap_or(count))
                 .map(|index| {
@@ -184,16 +180,7 @@ impl Tracer<'_> {
                 .collect(),
             None => {
                 let (start, count) = self.root_varargs();
-                // The next instruction takes these values, and any that lie between its register and them.
-                let next = self.frame().proto.source.code[pc + 1];
-                let before = || {
-                    (instruction.a() - next.a()) as usize
-                        - usize::from(next.op() != grua_runtime::bytecode::OpCode::Return)
-                };
-                let expected = wanted
-                    .is_none()
-                    .then(|| self.expected_count(pc + 1)?.checked_sub(before()))
-                    .flatten();
+                let expected = self.expected_open_count();
                 if let Some(expected) = expected {
                     let is_expected = self.ir.with_word(Op::Equal, count, expected as i64);
                     self.guard_blaming(pc + 1, is_expected, Reason::Count)?;

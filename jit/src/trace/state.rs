@@ -3,7 +3,7 @@
 //! Slots count from that of the function which the trace was entered in. A *dirty* slot has a value
 //! that the stack does not have yet. A clean one is read from the stack when it is needed.
 
-use grua_runtime::bytecode::{OpCode, RegisterSet};
+use grua_runtime::bytecode::{Operand, Operation, RegisterSet};
 use grua_runtime::native_code::layout::{SLOT_BITS, SLOT_SIZE, SLOT_TAG, UPVALUE_CLOSED};
 
 use super::Tracer;
@@ -152,11 +152,10 @@ impl Tracer<'_> {
         self.write(self.frame().base + register as usize, value);
     }
 
-    /// A register or a constant.
-    pub(super) fn operand(&mut self, operand: u32) -> Value {
-        match self.body().constant(operand) {
-            Some(constant) => self.constant(constant),
-            None => self.register(operand),
+    pub(super) fn operand(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Register(register) => self.register(register),
+            Operand::Constant(index) => self.constant(self.body().constants[index as usize]),
         }
     }
 
@@ -193,14 +192,21 @@ impl Tracer<'_> {
     }
 
     /// The same for the registers that the current instruction has used above its results.
-    pub(super) fn clear_above_results(&mut self) {
-        let instruction = self.instruction();
-        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
-        let first = match instruction.op() {
-            OpCode::Call if c > 0 => a + c - 1,
-            OpCode::TForCall => a + 3 + c,
-            OpCode::Concat => b.max(a + 1),
-            OpCode::SetList if b == 0 => a + 1,
+    pub(super) fn clear_above_results(&mut self, operation: Operation) {
+        use Operation::*;
+        let first = match operation {
+            Call {
+                function,
+                results: Some(results),
+                ..
+            }
+            | IteratorCall {
+                function, results, ..
+            } => function + results,
+            Concat { to, first, .. } => first.max(to + 1),
+            SetList {
+                table, count: None, ..
+            } => table + 1,
             _ => return,
         };
         self.clear_unassigned(first, self.frame().pc + 1);
@@ -285,7 +291,7 @@ impl Tracer<'_> {
         assert!(
             !self.state.is_committed,
             "a guard follows a change in {:?}",
-            self.instruction()
+            self.operation()
         );
         let id = self.new_snapshot();
         self.state.snapshot = Some((id, self.ir.next_value()));

@@ -4,7 +4,7 @@
 //! those paths first would cost a second branch, and lose the types of an iterator's values. So each
 //! kind of path goes through the test by itself.
 
-use grua_runtime::bytecode::{CONSTANT_BIT, OpCode};
+use grua_runtime::bytecode::{Comparison, Operand, Operation};
 use grua_runtime::value::Tag;
 
 use super::calls::Call;
@@ -14,17 +14,19 @@ use super::values::Value;
 use super::{Ended, Traced, Tracer};
 
 impl Tracer<'_> {
-    /// Whether the next instruction only asks if the first result of the current call is there.
-    pub(super) fn is_result_tested(&self) -> bool {
-        let (frame, call) = (self.frame(), self.instruction());
-        let next = frame.proto.source.code[frame.pc + 1];
-        let is_plain = call.c() > 1 && !frame.analysis.is_target[frame.pc + 1];
-        match next.op() {
-            OpCode::Test => is_plain && next.a() == call.a(),
-            OpCode::TestSet => is_plain && next.b() == call.a(),
-            OpCode::Eq => is_plain && next.b() == call.a() && next.c() >= CONSTANT_BIT,
-            _ => false,
-        }
+    /// Whether the next instruction only asks if the value in this register is there.
+    pub(super) fn is_tested_next(&self, register: u32) -> bool {
+        let next = self.frame().pc + 1;
+        let tested = match self.operation_at(next) {
+            Operation::Test { value, .. } => value,
+            Operation::Compare {
+                comparison: Comparison::Equal,
+                operands: [Operand::Register(value), Operand::Constant(_)],
+                ..
+            } => value,
+            _ => return false,
+        };
+        tested == register && !self.frame().analysis.is_target[next]
     }
 
     /// Joins the paths on which an inlined function has returned, or takes them past the test.
@@ -59,12 +61,10 @@ impl Tracer<'_> {
         Err(Ended)
     }
 
-    /// Ends the path with these results of the current `TForCall`.
-    pub(super) fn end_iteration<T>(&mut self, results: &[Value]) -> Traced<T> {
-        let call = self.instruction();
-        let first = self.frame().base + call.a() as usize + 3;
-        self.put_values(first, results);
-        self.adjust(first, Count::Fixed(results.len()), Some(call.c() as usize));
+    /// Ends the path with these results of the call of an iterator.
+    pub(super) fn end_iteration<T>(&mut self, call: Call, results: &[Value]) -> Traced<T> {
+        self.put_values(call.function, results);
+        self.adjust(call.function, Count::Fixed(results.len()), call.wanted);
         self.test_results()
     }
 
@@ -72,7 +72,7 @@ impl Tracer<'_> {
     fn test_results<T>(&mut self) -> Traced<T> {
         let pc = self.frame().pc;
         self.state.open = None;
-        self.clear_above_results();
+        self.clear_above_results(self.operation());
         self.begin_instruction(pc + 1);
         let outcome = self.trace_instruction().and_then(|next| self.go_to(next));
         self.frame_mut().pc = pc;

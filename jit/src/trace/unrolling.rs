@@ -3,7 +3,7 @@
 //! The counter is then a constant in each copy. So tests of it fold, loads of one element meet, and
 //! a small array that is only indexed by it need not be allocated.
 
-use grua_runtime::bytecode::{Constant, OpCode, Prototype};
+use grua_runtime::bytecode::{Constant, Operation, Prototype};
 use grua_runtime::value::Tag;
 
 use super::Tracer;
@@ -20,15 +20,13 @@ fn few_turns([start, limit, step]: [i64; 3]) -> Option<usize> {
 
 /// The same, for a `for` whose three values are written out.
 fn literal_turns(source: &Prototype, range: &LoopRange) -> Option<usize> {
-    let literal = |back: usize| {
-        let instruction = source.code[range.first.checked_sub(back)?];
-        let constant = (instruction.op() == OpCode::LoadK)
-            .then(|| &source.constants[instruction.bx() as usize]);
-        if let Constant::Int(int) = constant? {
-            Some(*int)
-        } else {
-            None
+    let literal = |back: usize| match source.operation(range.first.checked_sub(back)?) {
+        Operation::LoadConstant { index, .. }
+            if let Constant::Int(int) = source.constants[index as usize] =>
+        {
+            Some(int)
         }
+        _ => None,
     };
     range.counter?;
     few_turns([literal(4)?, literal(3)?, literal(2)?])
@@ -64,7 +62,7 @@ impl Tracer<'_> {
             .map(|inner| Some((inner, literal_turns(source, inner)?)))
             .collect::<Option<_>>()?;
         let size_at = |pc: usize| {
-            let own = if source.code[pc].op() == OpCode::Call {
+            let own = if matches!(source.operation(pc), Operation::Call { .. }) {
                 UNROLLED_CALL
             } else {
                 1

@@ -2,7 +2,7 @@
 
 use std::collections::TryReserveError;
 
-use super::{OpCode, Prototype, RegisterSet};
+use super::{Operation, Prototype, RegisterSet};
 use crate::machine_stack::with_ample_room;
 
 pub struct Captures {
@@ -24,16 +24,16 @@ impl Captures {
         open.resize(proto.code.len(), RegisterSet::EMPTY);
         let closures = (0..proto.code.len())
             .rev()
-            .filter(|&pc| proto.code[pc].op() == OpCode::Closure);
+            .filter(|&pc| matches!(proto.operation(pc), Operation::Closure { .. }));
         pending.try_reserve(closures.clone().count())?;
         pending.extend(closures);
         while let Some(pc) = pending.pop() {
-            let instruction = proto.code[pc];
-            let after = match instruction.op() {
-                OpCode::Closure => open[pc] | proto.reads(pc),
-                OpCode::Jmp if instruction.a() != 0 => {
-                    open[pc] & RegisterSet::below(instruction.a() - 1)
-                }
+            let after = match proto.operation(pc) {
+                Operation::Closure { .. } => open[pc] | proto.reads(pc),
+                Operation::Jump {
+                    closes: Some(first),
+                    ..
+                } => open[pc] & RegisterSet::below(first),
                 _ => open[pc],
             };
             for next in proto.successors(pc).filter(|&next| next < proto.code.len()) {
@@ -54,8 +54,8 @@ impl Captures {
     /// The registers that may be assigned while they are captured, by this function or a nested one.
     pub fn assigned(&self, proto: &Prototype) -> RegisterSet {
         let mut assigned = RegisterSet::EMPTY;
-        for (&open, instruction) in self.open.iter().zip(&proto.code) {
-            assigned = assigned | open & instruction.writes();
+        for (&open, operation) in self.open.iter().zip(proto.operations()) {
+            assigned = assigned | open & operation.writes();
         }
         for nested in &proto.protos {
             for index in nested.assigned_upvalues().iter() {
@@ -72,14 +72,16 @@ impl Captures {
     pub(super) fn stay_below_calls(&self, proto: &Prototype) -> bool {
         self.open
             .iter()
-            .zip(&proto.code)
-            .all(|(&open, instruction)| {
-                let first = match instruction.op() {
-                    OpCode::Call | OpCode::TailCall => instruction.a(),
-                    OpCode::NewTable | OpCode::Closure => instruction.a() + 1,
-                    OpCode::ForLoop => instruction.a() + 4,
-                    OpCode::TForCall => instruction.a() + 3,
-                    OpCode::Concat => instruction.b(),
+            .zip(proto.operations())
+            .all(|(&open, operation)| {
+                use Operation::*;
+                let first = match operation {
+                    Call { function, .. }
+                    | TailCall { function, .. }
+                    | IteratorCall { function, .. } => function,
+                    NewTable { to, .. } | Closure { to, .. } => to + 1,
+                    ForLoop { controls, .. } => controls + 4,
+                    Concat { first, .. } => first,
                     _ => return true,
                 };
                 (open & !RegisterSet::below(first)).is_empty()
@@ -93,12 +95,17 @@ impl Prototype {
         with_ample_room(|| self.find_assigned_upvalues())
     }
 
+    /// The indices of those that this function assigns itself.
+    pub fn own_assigned_upvalues(&self) -> RegisterSet {
+        self.operations()
+            .fold(RegisterSet::EMPTY, |set, operation| match operation {
+                Operation::SetUpvalue { index, .. } => set | RegisterSet::of(index),
+                _ => set,
+            })
+    }
+
     fn find_assigned_upvalues(&self) -> RegisterSet {
-        let own = self
-            .code
-            .iter()
-            .filter(|instruction| instruction.op() == OpCode::SetUpval)
-            .map(|instruction| instruction.b());
+        let own = self.own_assigned_upvalues().iter();
         let inherited = self.protos.iter().flat_map(|nested| {
             let assigned = nested
                 .find_assigned_upvalues()

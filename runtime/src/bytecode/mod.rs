@@ -4,11 +4,13 @@
 
 mod captures;
 mod chunk;
+mod decode;
 pub(crate) mod fallible;
 mod instruction;
 mod listing;
 mod meter;
 mod names;
+mod operation;
 mod prototype;
 mod registers;
 #[cfg(test)]
@@ -18,14 +20,16 @@ mod verify;
 pub use captures::Captures;
 pub(crate) use chunk::undump_metered;
 pub use chunk::{SIGNATURE, dump, undump};
-pub(crate) use instruction::MAX_REGISTERS;
-pub use instruction::{
-    CONSTANT_BIT, FIELDS_PER_FLUSH, Instruction, OpCode, decode_size_hint, encode_size_hint,
+pub use instruction::Instruction;
+use instruction::decode_size_hint;
+pub(crate) use instruction::{
+    CONSTANT_BIT, FIELDS_PER_FLUSH, MAX_REGISTERS, OpCode, encode_size_hint,
 };
 pub use listing::listing;
 pub(crate) use meter::{Meter, Permit};
 pub use names::chunk_id;
 pub use names::until_nul;
+pub use operation::{Comparison, Count, Indexed, Operand, Operation};
 pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};
 pub use registers::RegisterSet;
 

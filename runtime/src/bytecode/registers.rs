@@ -2,7 +2,7 @@
 
 use std::ops::{BitAnd, BitOr, Not, Range};
 
-use super::{CONSTANT_BIT, Instruction, OpCode, Prototype};
+use super::{Operand, Operation, Prototype};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RegisterSet([u128; 2]);
@@ -22,14 +22,9 @@ impl RegisterSet {
         Self::below(range.end) & !Self::below(range.start)
     }
 
-    /// One register, or none if the operand names a constant.
     #[inline]
-    pub fn of(operand: u32) -> Self {
-        if operand < CONSTANT_BIT {
-            Self::range(operand..operand + 1)
-        } else {
-            Self::EMPTY
-        }
+    pub fn of(register: u32) -> Self {
+        Self::range(register..register + 1)
     }
 
     #[inline]
@@ -79,52 +74,57 @@ impl Not for RegisterSet {
     }
 }
 
-impl Instruction {
-    /// The registers that this may write, or that a function it calls may.
-    pub fn writes(self) -> RegisterSet {
-        use OpCode::*;
-        let (a, range) = (self.a(), RegisterSet::range);
-        match self.op() {
-            SetTabUp | SetUpval | SetTable | Jmp | Eq | Lt | Le | Test | Return | SetList
-            | ExtraArg => RegisterSet::EMPTY,
-            LoadNil => range(a..a + self.b() + 1),
-            SelfOp => range(a..a + 2),
-            Call | TailCall => range(a..256),
-            Concat => RegisterSet::of(a) | range(self.b()..256),
-            ForPrep => range(a..a + 3),
-            ForLoop => RegisterSet::of(a) | RegisterSet::of(a + 3),
-            TForCall => range(a + 3..256),
-            Vararg if self.b() == 0 => range(a..256),
-            Vararg => range(a..a + self.b() - 1),
-            _ => RegisterSet::of(a),
-        }
-    }
-}
-
 impl Prototype {
     /// The registers that the instruction at `pc` reads, apart from values up to an open top.
     pub fn reads(&self, pc: usize) -> RegisterSet {
-        use OpCode::*;
-        let instruction = self.code[pc];
-        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
+        use Operation::*;
         let (one, range) = (RegisterSet::of, RegisterSet::range);
-        match instruction.op() {
-            LoadK | LoadKx | LoadBool | LoadNil | GetUpval | NewTable | Jmp | Vararg | ExtraArg => {
-                RegisterSet::EMPTY
+        let any = |register: Option<u32>| register.map_or(RegisterSet::EMPTY, one);
+        let both = |[a, b]: [Operand; 2]| any(a.register()) | any(b.register());
+        let row = |first: u32, count: Option<u32>| {
+            let open = || self.operation(pc - 1).leaves_open_from();
+            range(
+                first
+                    ..count
+                        .map(|count| first + count)
+                        .or_else(open)
+                        .unwrap_or(first),
+            )
+        };
+        match self.operation(pc) {
+            LoadConstant { .. }
+            | LoadBool { .. }
+            | LoadNil { .. }
+            | GetUpvalue { .. }
+            | Vararg { .. }
+            | NewTable { .. }
+            | Jump { .. }
+            | Nothing => RegisterSet::EMPTY,
+            Move { from, .. }
+            | SetUpvalue { from, .. }
+            | Length { from, .. }
+            | Not { from, .. } => one(from),
+            Test { value, .. } | IteratorLoop { value, .. } => one(value),
+            Get { object, key, .. } => any(object.register()) | any(key.register()),
+            Set { object, key, value } => any(object.register()) | both([key, value]),
+            Method { object, key, .. } => one(object) | any(key.register()),
+            Arithmetic { operands, .. } | Compare { operands, .. } => both(operands),
+            Concat { first, last, .. } => range(first..last + 1),
+            Closure { index, .. } => self.protos[index as usize].captured_registers(),
+            SetList { table, count, .. } => one(table) | row(table + 1, count),
+            Call {
+                function,
+                arguments,
+                ..
             }
-            Move | Unm | BNot | Not | Len | TestSet => one(b),
-            GetTabUp => one(c),
-            SetUpval | Test => one(a),
-            SetTable => one(a) | one(b) | one(c),
-            Concat => range(b..c + 1),
-            Call | TailCall | SetList | Return if b == 0 => range(a..self.code[pc - 1].a()),
-            Call | TailCall => range(a..a + b),
-            Return => range(a..a + b - 1),
-            SetList => range(a..a + b + 1),
-            ForLoop | ForPrep | TForCall => range(a..a + 3),
-            TForLoop => one(a + 1),
-            Closure => self.protos[instruction.bx() as usize].captured_registers(),
-            _ => one(b) | one(c),
+            | TailCall {
+                function,
+                arguments,
+            } => one(function) | row(function + 1, arguments),
+            Return { first, count } => row(first, count),
+            ForPrepare { controls, .. }
+            | ForLoop { controls, .. }
+            | IteratorCall { controls, .. } => range(controls..controls + 3),
         }
     }
 
@@ -138,25 +138,15 @@ impl Prototype {
 
     /// The instructions that may run after the one at `pc`.
     pub fn successors(&self, pc: usize) -> impl Iterator<Item = usize> + use<> {
-        use OpCode::*;
-        let instruction = self.code[pc];
-        let target = (pc + 1).wrapping_add_signed(instruction.sbx() as isize);
-        let successors = match instruction.op() {
-            Return => [None, None],
-            Jmp | ForPrep => [Some(target), None],
-            ForLoop | TForLoop => [Some(target), Some(pc + 1)],
-            LoadBool if instruction.c() != 0 => [Some(pc + 2), None],
-            op if op.is_test() => [Some(pc + 1), Some(pc + 2)],
+        use Operation::*;
+        let successors = match self.operation(pc) {
+            Return { .. } => [None, None],
+            Jump { target, .. } | ForPrepare { target, .. } => [Some(target), None],
+            ForLoop { target, .. } | IteratorLoop { target, .. } => [Some(target), Some(pc + 1)],
+            LoadBool { skips: true, .. } => [Some(pc + 2), None],
+            Compare { .. } | Test { .. } => [Some(pc + 1), Some(pc + 2)],
             _ => [Some(pc + 1), None],
         };
         successors.into_iter().flatten()
-    }
-}
-
-impl Prototype {
-    /// Whether the instruction at `pc` takes the values that the one before it left up to the top.
-    pub fn takes_open_top(&self, pc: usize) -> bool {
-        use OpCode::*;
-        matches!(self.code[pc].op(), Call | TailCall | Return | SetList) && self.code[pc].b() == 0
     }
 }

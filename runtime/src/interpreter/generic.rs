@@ -1,7 +1,7 @@
 //! The full meaning of the instructions that may fail or call a metamethod.
 
 use super::{Instr, Op, access, seen};
-use crate::bytecode::{CONSTANT_BIT, Instruction, OpCode, decode_size_hint};
+use crate::bytecode::{Comparison, Indexed, Operand, Operation};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{Number, float_to_int};
 use crate::object::table::MAX_INLINE_ELEMENTS;
@@ -18,31 +18,43 @@ struct Place {
     closure: Gc<Closure>,
     proto: Gc<Proto>,
     pc: usize,
-    instruction: Instruction,
 }
 
 impl Place {
+    #[inline(always)]
+    fn operation(self) -> Operation {
+        self.proto.source.operation(self.pc)
+    }
+
     /// The variable that the `operand`th value of the instruction came from.
     fn describe(self, operand: usize) -> Option<(&'static str, Vec<u8>)> {
-        let (source, instruction) = (&self.proto.source, self.instruction);
-        let upvalue = |index: u32| {
-            let name = source.upvalue_name(index).unwrap_or(b"?");
-            ("upvalue", name.to_vec())
+        use Operation::*;
+        let source = &self.proto.source;
+        let register = match self.operation() {
+            Get { object, .. } | Set { object, .. } => match object {
+                Indexed::Register(register) => register,
+                Indexed::Upvalue(index) => {
+                    let name = source.upvalue_name(index).unwrap_or(b"?");
+                    return Some(("upvalue", name.to_vec()));
+                }
+            },
+            Method { object, .. } => object,
+            Length { from, .. } => from,
+            Concat { first, .. } => first + operand as u32,
+            Arithmetic { operands, .. } | Compare { operands, .. } => {
+                operands[operand].register()?
+            }
+            _ => return None,
         };
-        let register = match instruction.op() {
-            OpCode::GetTabUp => return Some(upvalue(instruction.b())),
-            OpCode::SetTabUp => return Some(upvalue(instruction.a())),
-            OpCode::SetTable => instruction.a(),
-            OpCode::Concat => instruction.b() + operand as u32,
-            OpCode::Unm | OpCode::BNot => instruction.b(),
-            _ => [instruction.b(), instruction.c()][operand],
-        };
-        if register < CONSTANT_BIT {
-            source.describe_register(self.pc, register)
-        } else {
-            None
-        }
+        source.describe_register(self.pc, register)
     }
+}
+
+/// What an instruction does with the value that it has found.
+#[derive(Clone, Copy)]
+enum Use {
+    Assign(u32),
+    JumpIf(bool),
 }
 
 /// The bits of [`seen`] for the operands of arithmetic or order.
@@ -64,12 +76,7 @@ impl Vm {
             .as_closure()
             .expect("a Lua function is running");
         let (proto, pc) = (closure.proto, closure.proto.index_of(self.stack.pc));
-        Place {
-            closure,
-            proto,
-            pc,
-            instruction: proto.source.code[pc],
-        }
+        Place { closure, proto, pc }
     }
 
     /// Runs the current instruction, or starts the call of its metamethod.
@@ -96,129 +103,162 @@ impl Vm {
     /// It may be tried again if it runs out of memory.
     #[inline(always)]
     fn attempt(&mut self, place: Place) -> Result<Step, Fault> {
-        let Place {
-            closure,
-            proto,
-            instruction,
-            ..
-        } = place;
+        let Place { closure, proto, pc } = place;
         let (body, instr) = (
             proto.body().expect("the function is running"),
-            proto.instr(place.pc),
+            proto.instr(pc),
         );
-        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
-        let operand = |vm: &Vm, operand: u32| {
-            body.constant(operand)
-                .unwrap_or_else(|| vm.arg(operand as usize + 1))
+        let register = |vm: &Vm, register: u32| vm.arg(register as usize + 1);
+        let operand = |vm: &Vm, operand| match operand {
+            Operand::Register(index) => register(vm, index),
+            Operand::Constant(index) => body.constants[index as usize],
         };
-        let upvalue = |index: u32| closure.upvalues()[index as usize].get().value();
-        let resolved = match instruction.op() {
-            op @ (OpCode::GetTabUp | OpCode::GetTable | OpCode::SelfOp) => {
-                let (object, key) = (
-                    if op == OpCode::GetTabUp {
-                        upvalue(b)
-                    } else {
-                        operand(self, b)
-                    },
-                    operand(self, c),
-                );
-                if op == OpCode::SelfOp {
-                    self.put(a as usize + 2, object);
-                }
-                self.note_access(place, instr, object, key);
-                self.resolve_index(object, key)?
+        let indexed = |vm: &Vm, object| match object {
+            Indexed::Register(index) => register(vm, index),
+            Indexed::Upvalue(index) => closure.upvalues()[index as usize].get().value(),
+        };
+        let (resolved, usage) = match place.operation() {
+            Operation::Get { to, object, key } => {
+                let (object, key) = (indexed(self, object), operand(self, key));
+                (
+                    self.attempt_load(place, instr, object, key)?,
+                    Use::Assign(to),
+                )
             }
-            op @ (OpCode::SetTabUp | OpCode::SetTable) => {
-                let object = if op == OpCode::SetTabUp {
-                    upvalue(a)
-                } else {
-                    operand(self, a)
-                };
-                let (key, value) = (operand(self, b), operand(self, c));
-                if instr.op() == Op::Generic
-                    && access::store_index(&mut self.heap, instr, object, key, value)
-                {
-                    return Ok(self.advance(1));
-                }
-                self.note_access(place, instr, object, key);
-                let may_add_shape =
-                    b >= CONSTANT_BIT && self.heap.shapes.may_grow_for(&proto.source);
-                let Some(call) = self.resolve_assignment(object, key, value, may_add_shape)? else {
-                    return Ok(self.advance(1));
-                };
-                let step = self.call_metamethod(place, call, 0);
-                self.stack.push(value);
-                return Ok(step);
+            Operation::Method { to, object, key } => {
+                let (object, key) = (register(self, object), operand(self, key));
+                self.put(to as usize + 2, object);
+                (
+                    self.attempt_load(place, instr, object, key)?,
+                    Use::Assign(to),
+                )
             }
-            OpCode::NewTable => {
-                let table = self.heap.new_table(
-                    decode_size_hint(b).min(MAX_INLINE_ELEMENTS),
-                    decode_size_hint(c),
-                )?;
-                table.reserve_array(&mut self.heap, decode_size_hint(b))?;
-                Resolved::Value(table.into())
+            Operation::Set { object, key, value } => {
+                let is_spelled_out = key.register().is_none();
+                let values = [
+                    indexed(self, object),
+                    operand(self, key),
+                    operand(self, value),
+                ];
+                return self.attempt_store(place, instr, values, is_spelled_out);
             }
-            OpCode::Closure => Resolved::Value(
-                self.make_closure_in(
-                    closure,
-                    self.stack.base,
-                    body.children[instruction.bx() as usize],
-                )?
-                .into(),
-            ),
-            OpCode::Len => {
-                let value = operand(self, b);
+            Operation::NewTable {
+                to,
+                elements,
+                fields,
+            } => {
+                let table = self
+                    .heap
+                    .new_table(elements.min(MAX_INLINE_ELEMENTS), fields)?;
+                table.reserve_array(&mut self.heap, elements)?;
+                (Resolved::Value(table.into()), Use::Assign(to))
+            }
+            Operation::Closure { to, index } => {
+                let nested = body.children[index as usize];
+                let made = self.make_closure_in(closure, self.stack.base, nested)?;
+                (Resolved::Value(made.into()), Use::Assign(to))
+            }
+            Operation::Length { to, from } => {
+                let value = register(self, from);
                 instr.note(seen::OTHER);
                 self.note_operands(place, [value, value]);
-                self.resolve_length(value)?
+                (self.resolve_length(value)?, Use::Assign(to))
             }
-            OpCode::Concat => {
+            Operation::Concat { to, first, last } => {
                 instr.note(seen::OTHER);
-                self.truncate(c as usize + 1);
-                return self.continue_concat(place);
+                self.truncate(last as usize + 1);
+                return self.continue_concat(place, to, first);
             }
-            OpCode::Eq => {
-                let operands = [operand(self, b), operand(self, c)];
-                instr.note(
-                    u32::from(operands[0].tag().bit()) | u32::from(operands[1].tag().bit()) << 16,
-                );
-                let resolved = self.resolve_equal(operands[0], operands[1]);
-                if matches!(resolved, Resolved::Call(_)) {
-                    instr.note(seen::OTHER);
-                    self.note_operands(place, operands);
-                }
-                resolved
+            Operation::Compare {
+                comparison,
+                operands: [x, y],
+                jumps_if,
+            } => {
+                let operands = [operand(self, x), operand(self, y)];
+                (
+                    self.attempt_comparison(place, instr, comparison, operands)?,
+                    Use::JumpIf(jumps_if),
+                )
             }
-            op @ (OpCode::Lt | OpCode::Le) => {
-                let (x, y) = (operand(self, b), operand(self, c));
-                match (x.tag(), y.tag()) {
-                    (Tag::Str, Tag::Str) => instr.note(seen::STRINGS),
-                    _ => self.note_arithmetic(place, instr, x, y),
-                }
-                self.resolve_order(op == OpCode::Le, x, y)?
-            }
-            OpCode::ForPrep => {
-                return self
-                    .prepare_loop(instr, a as usize + 1)
-                    .map(|()| self.advance(instruction.sbx() as isize + 1));
-            }
-            op => {
-                let op = op.arith_op().expect("the other instructions cannot fail");
-                let x = operand(self, b);
-                let y = if matches!(instruction.op(), OpCode::Unm | OpCode::BNot) {
-                    x
-                } else {
-                    operand(self, c)
-                };
+            Operation::Arithmetic {
+                op,
+                to,
+                operands: [x, y],
+            } => {
+                let (x, y) = (operand(self, x), operand(self, y));
                 self.note_arithmetic(place, instr, x, y);
-                self.resolve_arith(op, x, y)?
+                (self.resolve_arith(op, x, y)?, Use::Assign(to))
             }
+            Operation::ForPrepare { controls, target } => {
+                self.prepare_loop(instr, controls as usize + 1)?;
+                return Ok(self.advance(target.wrapping_sub(pc) as isize));
+            }
+            _ => unreachable!("the other instructions cannot fail"),
         };
         Ok(match resolved {
-            Resolved::Value(value) => self.complete_with(place, value),
+            Resolved::Value(value) => self.complete_with(place, usage, value),
             Resolved::Call(call) => self.call_metamethod(place, call, 0),
             Resolved::CallNegated(call) => self.call_metamethod(place, call, link::NEGATED),
         })
+    }
+
+    #[inline(always)]
+    fn attempt_load(
+        &mut self,
+        place: Place,
+        instr: &Instr,
+        object: Value,
+        key: Value,
+    ) -> Result<Resolved, Fault> {
+        self.note_access(place, instr, object, key);
+        self.resolve_index(object, key)
+    }
+
+    #[inline(always)]
+    fn attempt_store(
+        &mut self,
+        place: Place,
+        instr: &Instr,
+        [object, key, value]: [Value; 3],
+        is_spelled_out: bool,
+    ) -> Result<Step, Fault> {
+        if instr.op() == Op::Generic
+            && access::store_index(&mut self.heap, instr, object, key, value)
+        {
+            return Ok(self.advance(1));
+        }
+        self.note_access(place, instr, object, key);
+        let may_add_shape = is_spelled_out && self.heap.shapes.may_grow_for(&place.proto.source);
+        let Some(call) = self.resolve_assignment(object, key, value, may_add_shape)? else {
+            return Ok(self.advance(1));
+        };
+        let step = self.call_metamethod(place, call, 0);
+        self.stack.push(value);
+        Ok(step)
+    }
+
+    #[inline(always)]
+    fn attempt_comparison(
+        &mut self,
+        place: Place,
+        instr: &Instr,
+        comparison: Comparison,
+        [x, y]: [Value; 2],
+    ) -> Result<Resolved, Fault> {
+        if comparison != Comparison::Equal {
+            match (x.tag(), y.tag()) {
+                (Tag::Str, Tag::Str) => instr.note(seen::STRINGS),
+                _ => self.note_arithmetic(place, instr, x, y),
+            }
+            return self.resolve_order(comparison == Comparison::LessEqual, x, y);
+        }
+        instr.note(u32::from(x.tag().bit()) | u32::from(y.tag().bit()) << 16);
+        let resolved = self.resolve_equal(x, y);
+        if matches!(resolved, Resolved::Call(_)) {
+            instr.note(seen::OTHER);
+            self.note_operands(place, [x, y]);
+        }
+        Ok(resolved)
     }
 
     fn note_access(&mut self, place: Place, instr: &Instr, object: Value, key: Value) {
@@ -272,16 +312,15 @@ impl Vm {
 
     /// Ends an instruction that has found its value.
     #[inline(always)]
-    fn complete_with(&mut self, place: Place, value: Value) -> Step {
-        let instruction = place.instruction;
-        if !instruction.op().is_test() {
-            self.put(instruction.a() as usize + 1, value);
-            return self.advance(1);
-        }
-        let (jump, is_taken) = (
-            place.proto.instr(place.pc + 1),
-            value.is_truthy() == (instruction.a() != 0),
-        );
+    fn complete_with(&mut self, place: Place, usage: Use, value: Value) -> Step {
+        let is_taken = match usage {
+            Use::JumpIf(truth) => value.is_truthy() == truth,
+            Use::Assign(to) => {
+                self.put(to as usize + 1, value);
+                return self.advance(1);
+            }
+        };
+        let jump = place.proto.instr(place.pc + 1);
         jump.seen.set(
             jump.seen()
                 .wrapping_add(if is_taken { 1 } else { seen::NOT_TAKEN }),
@@ -299,14 +338,14 @@ impl Vm {
     }
 
     /// The operands that are left end at the top.
-    fn continue_concat(&mut self, place: Place) -> Result<Step, Fault> {
-        let first = place.instruction.b() as usize + 1;
+    fn continue_concat(&mut self, place: Place, to: u32, first: u32) -> Result<Step, Fault> {
+        let first = first as usize + 1;
         if let Some(call) = self.resolve_concat(first)? {
             return Ok(self.call_metamethod(place, call, 0));
         }
         let value = self.arg(first);
         self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
-        Ok(self.complete_with(place, value))
+        Ok(self.complete_with(place, Use::Assign(to), value))
     }
 
     /// Ends the instruction whose metamethod, called from `function` with `link`, has returned.
@@ -326,17 +365,20 @@ impl Vm {
             .set(self.stack.pc as usize);
         let (place, result) = (self.place(), self.arg(link.distance() + 1));
         self.stack.top = function;
-        match place.instruction.op() {
-            OpCode::SetTabUp | OpCode::SetTable => Ok(self.advance(1)),
-            OpCode::Concat => {
+        match place.operation() {
+            Operation::Concat { to, first, .. } => {
                 self.stack.push(result);
-                self.continue_concat(place)
+                self.continue_concat(place, to, first)
                     .map_err(|fault| self.raise_fault(fault, |operand| place.describe(operand)))
             }
-            _ if link.has(link::NEGATED) => {
-                Ok(self.complete_with(place, (!result.is_truthy()).into()))
+            Operation::Compare { jumps_if, .. } => {
+                let usage = Use::JumpIf(jumps_if != link.has(link::NEGATED));
+                Ok(self.complete_with(place, usage, result))
             }
-            _ => Ok(self.complete_with(place, result)),
+            operation => Ok(match operation.destination() {
+                Some(to) => self.complete_with(place, Use::Assign(to), result),
+                None => self.advance(1),
+            }),
         }
     }
 
@@ -431,8 +473,8 @@ impl Vm {
     pub(crate) fn call_error(&mut self, value: Value, register: usize) -> Throw {
         let place = self.callee().as_closure().map(|_| self.place());
         let place = place.filter(|place| {
-            matches!(place.instruction.op(), OpCode::Call | OpCode::TailCall)
-                && place.instruction.a() as usize == register
+            use Operation::{Call, TailCall};
+            matches!(place.operation(), Call { function, .. } | TailCall { function, .. } if function as usize == register)
         });
         let fault = Fault::Type {
             action: "call",

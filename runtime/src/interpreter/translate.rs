@@ -5,10 +5,10 @@ use std::cell::Cell;
 use super::operations::{fuse, set_op};
 use super::{FieldSite, Instr, Op, PROLOGUE, TableSite};
 use crate::bytecode::{
-    CONSTANT_BIT, Captures, Constant, FIELDS_PER_FLUSH, Instruction, OpCode, Prototype,
-    decode_size_hint,
+    Captures, Comparison, Constant, Count, Indexed, Operand, Operation, Prototype,
 };
 use crate::heap::{Gc, Heap, OutOfMemory};
+use crate::number::ArithOp;
 use crate::object::table::MAX_INLINE_SLOTS;
 use crate::object::{Body, Proto, Str};
 use crate::value::{Tag, Value};
@@ -116,14 +116,15 @@ pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result
 impl Body {
     /// The constant that an operand names, if it is not a register.
     #[inline(always)]
-    pub fn constant(&self, operand: u32) -> Option<Value> {
-        operand
-            .checked_sub(CONSTANT_BIT)
-            .map(|index| self.constants[index as usize])
+    pub fn constant(&self, operand: Operand) -> Option<Value> {
+        match operand {
+            Operand::Constant(index) => Some(self.constants[index as usize]),
+            Operand::Register(_) => None,
+        }
     }
 
     /// The key that an operand names, if it is a constant short string.
-    pub fn field_name(&self, operand: u32) -> Option<Gc<Str>> {
+    pub fn field_name(&self, operand: Operand) -> Option<Gc<Str>> {
         self.constant(operand)?
             .as_str()
             .filter(|name| name.is_short())
@@ -141,185 +142,269 @@ fn with_constant(op: Op, a: u32, b: u32, constant: Value) -> Instr {
     Instr::new(op, a as u8, b as u8, constant.tag() as u8, constant.bits())
 }
 
+fn plain(op: Op, a: u32, b: u32, c: u32) -> Instr {
+    Instr::new(op, a as u8, b as u8, c as u8, 0)
+}
+
+/// A count in one byte, where zero stands for an open top.
+fn plus_one(count: Count) -> u32 {
+    count.map_or(0, |count| count + 1)
+}
+
+/// The operations of an operator: on two registers, with a constant on the right, and with one on
+/// the left.
+fn forms_of(op: ArithOp) -> [Op; 3] {
+    use Op::*;
+    match op {
+        ArithOp::Add => [Add, AddK, KAdd],
+        ArithOp::Sub => [Sub, SubK, KSub],
+        ArithOp::Mul => [Mul, MulK, KMul],
+        ArithOp::Div => [Div, DivK, KDiv],
+        ArithOp::Mod => [Mod, ModK, Generic],
+        ArithOp::IDiv => [IDiv, IDivK, Generic],
+        ArithOp::Pow => [Pow, PowK, KPow],
+        // These commute on integers, which is all that the inline path takes.
+        ArithOp::BAnd => [And, AndK, AndK],
+        ArithOp::BOr => [Or, OrK, OrK],
+        ArithOp::BXor => [Xor, XorK, XorK],
+        ArithOp::Shl => [Shl, ShlK, KShl],
+        ArithOp::Shr => [Shr, ShrK, Generic],
+        ArithOp::Unm => [Negate, Generic, Generic],
+        ArithOp::BNot => [Complement, Generic, Generic],
+    }
+}
+
 impl Translator<'_> {
     fn instruction(&self, pc: usize) -> Instr {
-        let instruction = self.source.code[pc];
-        let (a, b, c) = (instruction.a(), instruction.b(), instruction.c());
-        let with_aux = |op, aux| Instr::new(op, a as u8, b as u8, c as u8, aux);
-        let plain = |op| with_aux(op, 0);
-        let (left, right) = match instruction.op() {
-            OpCode::GetTabUp | OpCode::GetTable | OpCode::SelfOp => (None, self.body.constant(c)),
-            OpCode::SetTabUp | OpCode::SetTable | OpCode::Eq | OpCode::Lt | OpCode::Le => {
-                (self.body.constant(b), self.body.constant(c))
+        use Operation::*;
+        let with_aux = |op, a: u32, b: u32, aux| Instr::new(op, a as u8, b as u8, 0, aux);
+        match self.source.operation(pc) {
+            Move { to, from } => plain(Op::Move, to, from, 0),
+            LoadConstant { to, index } => {
+                with_constant(Op::LoadK, to, 0, self.body.constants[index as usize])
             }
-            op if op.arith_op().is_some() && !matches!(op, OpCode::Unm | OpCode::BNot) => {
-                (self.body.constant(b), self.body.constant(c))
+            LoadBool { to, truth, skips } => {
+                let op = if skips { Op::LoadKSkip } else { Op::LoadK };
+                with_constant(op, to, 0, truth.into())
             }
-            _ => (None, None),
-        };
-        let binary = |registers, right_constant, left_constant| match (left, right) {
-            (None, None) => plain(registers),
-            (None, Some(constant)) => with_constant(right_constant, a, b, constant),
-            (Some(constant), None) => with_constant(left_constant, a, c, constant),
-            _ => plain(Op::Generic),
-        };
-        let store = |[registers, of_constant, at_constant, at_small]: [Op; 4]| match (
-            left.map(Value::as_int),
-            right,
-        ) {
-            (Some(Some(key @ 0..256)), Some(constant)) => {
-                with_constant(at_small, a, key as u32, constant)
-            }
-            (Some(None), _) => plain(Op::Generic),
-            _ => binary(registers, of_constant, at_constant),
-        };
-        let is_name = |key: Option<Value>| {
-            key.and_then(Value::as_str)
-                .is_some_and(|name| name.is_short())
-        };
-        let distance = (instruction.sbx() + 1) * size_of::<Instr>() as i32;
-        let jump = |op, a: u32, shortcut: i32| {
-            Instr::new(
-                op,
-                a as u8,
-                self.period,
-                0,
-                u64::from(distance as u32) | u64::from(shortcut as u32) << 32,
-            )
-        };
-        match instruction.op() {
-            OpCode::Move => plain(Op::Move),
-            OpCode::LoadK => with_constant(
-                Op::LoadK,
-                a,
-                0,
-                self.body.constants[instruction.bx() as usize],
+            LoadNil { first, count } => plain(Op::LoadNil, first, count - 1, 0),
+            GetUpvalue { to, index } => plain(Op::GetUpvalue, to, index, 0),
+            SetUpvalue { index, from } => plain(Op::SetUpvalue, from, index, 0),
+            Vararg { first, count } => with_aux(
+                Op::Vararg,
+                first,
+                plus_one(count),
+                self.source.num_params.into(),
             ),
-            OpCode::LoadKx => with_constant(
-                Op::LoadKSkip,
-                a,
-                0,
-                self.body.constants[self.source.code[pc + 1].ax() as usize],
-            ),
-            OpCode::LoadBool => with_constant(
-                if c == 0 { Op::LoadK } else { Op::LoadKSkip },
-                a,
-                0,
-                (b != 0).into(),
-            ),
-            OpCode::LoadNil => plain(Op::LoadNil),
-            OpCode::GetUpval => plain(Op::GetUpvalue),
-            OpCode::SetUpval => plain(Op::SetUpvalue),
-            OpCode::GetTabUp | OpCode::GetTable | OpCode::SelfOp if is_name(right) => {
-                plain(Op::Unlinked)
+
+            Get { to, object, key } => self.load(to, object, key),
+            Set { object, key, value } => self.store(object, key, value),
+            Method { to, object, key } => {
+                let op = self
+                    .body
+                    .field_name(key)
+                    .map_or(Op::Generic, |_| Op::Unlinked);
+                plain(op, to, object, 0)
             }
-            OpCode::SetTabUp | OpCode::SetTable if is_name(left) => plain(Op::Unlinked),
-            OpCode::GetTable => binary(Op::GetIndex, Op::GetIndexK, Op::Generic),
-            OpCode::GetTabUp => binary(Op::GetUpIndex, Op::GetUpIndexK, Op::Generic),
-            OpCode::SetTable => store([Op::SetIndex, Op::SetIndexK, Op::SetAtK, Op::SetSmallAtK]),
-            OpCode::SetTabUp => store([
-                Op::SetUpIndex,
-                Op::SetUpIndexK,
-                Op::SetUpAtK,
-                Op::SetUpSmallAtK,
-            ]),
-            OpCode::SelfOp => plain(Op::Generic),
-            OpCode::NewTable => plain(Op::Unlinked),
-            OpCode::Add => binary(Op::Add, Op::AddK, Op::KAdd),
-            OpCode::Sub => binary(Op::Sub, Op::SubK, Op::KSub),
-            OpCode::Mul => binary(Op::Mul, Op::MulK, Op::KMul),
-            OpCode::Div => binary(Op::Div, Op::DivK, Op::KDiv),
-            OpCode::Mod => binary(Op::Mod, Op::ModK, Op::Generic),
-            OpCode::IDiv => binary(Op::IDiv, Op::IDivK, Op::Generic),
-            OpCode::Pow => binary(Op::Pow, Op::PowK, Op::KPow),
-            // These commute on integers, which is all that the inline path takes.
-            OpCode::BAnd => binary(Op::And, Op::AndK, Op::AndK),
-            OpCode::BOr => binary(Op::Or, Op::OrK, Op::OrK),
-            OpCode::BXor => binary(Op::Xor, Op::XorK, Op::XorK),
-            OpCode::Shl => binary(Op::Shl, Op::ShlK, Op::KShl),
-            OpCode::Shr => binary(Op::Shr, Op::ShrK, Op::Generic),
-            OpCode::Unm => plain(Op::Negate),
-            OpCode::BNot => plain(Op::Complement),
-            OpCode::Not => plain(Op::Not),
-            OpCode::Len => plain(Op::Length),
-            OpCode::Concat => plain(Op::Concat),
-            OpCode::Jmp if distance <= 0 => jump(Op::Loop, a, 0),
-            OpCode::Jmp if a != 0 => jump(Op::JumpClosing, a, 0),
-            OpCode::Jmp => jump(Op::Jump, a, distance),
-            OpCode::Eq
-                if is_name(left.or(right))
-                    || left
-                        .or(right)
-                        .is_some_and(|constant| constant.tag() <= Tag::Bool) =>
-            {
-                binary(Op::Equal, Op::IsK, Op::IsK)
-            }
-            OpCode::Eq => binary(Op::Equal, Op::EqualK, Op::EqualK),
-            OpCode::Lt => binary(Op::Less, Op::LessK, Op::KLess),
-            OpCode::Le => binary(Op::LessEqual, Op::LessEqualK, Op::KLessEqual),
-            OpCode::Test => plain(Op::Test),
-            OpCode::TestSet => plain(Op::TestSet),
-            OpCode::Call if b == 0 => plain(Op::CallOpen),
-            OpCode::Call => plain(Op::Call),
-            OpCode::TailCall => Instr::new(Op::TailCall, a as u8, b as u8, 0, 0),
-            OpCode::Return if b == 1 && self.has_simple_return => plain(Op::ReturnNone),
-            OpCode::Return if b == 2 && self.has_simple_return => plain(Op::ReturnOne),
-            OpCode::Return => with_aux(Op::Return, self.has_simple_return.into()),
-            OpCode::ForLoop => jump(Op::ForLoop, a, 0),
-            OpCode::ForPrep => jump(Op::ForPrepare, a, 0),
-            OpCode::TForCall => Instr::new(Op::IteratorCall, a as u8 + 3, 3, c as u8 + 1, 0),
-            OpCode::TForLoop => jump(Op::IteratorLoop, a, 0),
-            OpCode::SetList => {
-                let batch = if c == 0 {
-                    self.source.code[pc + 1].ax()
-                } else {
-                    c
-                };
-                let key = u64::from(batch - 1) * u64::from(FIELDS_PER_FLUSH) + 1;
-                // Where each item takes one instruction, the constructor is just before them.
-                let is_constructor =
-                    |before: &Instruction| before.op() == OpCode::NewTable && before.a() == a;
-                let start = pc
-                    .checked_sub(b as usize + 1)
-                    .filter(|_| (1..=FIELDS_PER_FLUSH).contains(&b));
-                let is_near = start.is_some_and(|start| is_constructor(&self.source.code[start]));
+            Length { to, from } => plain(Op::Length, to, from, 0),
+
+            NewTable { to, .. } => plain(Op::Unlinked, to, 0, 0),
+            SetList {
+                table,
+                count,
+                first_key,
+            } => {
+                let (count, distance) = (
+                    count.unwrap_or(0),
+                    self.constructor_distance(pc, table, count),
+                );
                 Instr::new(
                     Op::SetList,
-                    a as u8,
-                    b as u8,
-                    if is_near { b as u8 + 1 } else { 0 },
-                    key,
+                    table as u8,
+                    count as u8,
+                    distance,
+                    first_key as u64,
                 )
             }
-            OpCode::Closure => with_aux(
+            Concat { to, first, last } => plain(Op::Concat, to, first, last),
+            Closure { to, index } => with_aux(
                 Op::Closure,
-                self.body.children[instruction.bx() as usize].address() as u64,
+                to,
+                0,
+                self.body.children[index as usize].address() as u64,
             ),
-            OpCode::Vararg => with_aux(Op::Vararg, self.source.num_params.into()),
-            OpCode::ExtraArg => plain(Op::Nothing),
+
+            Arithmetic { op, to, operands } => self.binary(forms_of(op), to, operands),
+            Not { to, from } => plain(Op::Not, to, from, 0),
+
+            Jump { target, closes } => {
+                let op = match closes {
+                    _ if target <= pc => Op::Loop,
+                    Some(_) => Op::JumpClosing,
+                    None => Op::Jump,
+                };
+                self.jump(op, plus_one(closes), pc, target)
+            }
+            Compare {
+                comparison,
+                operands,
+                jumps_if,
+            } => self.binary(
+                self.forms_of_test(comparison, operands),
+                jumps_if.into(),
+                operands,
+            ),
+            Test {
+                value,
+                jumps_if,
+                assigns,
+            } => match assigns {
+                None => plain(Op::Test, value, 0, jumps_if.into()),
+                Some(to) => plain(Op::TestSet, to, value, jumps_if.into()),
+            },
+
+            Call {
+                function,
+                arguments,
+                results,
+            } => {
+                let op = arguments.map_or(Op::CallOpen, |_| Op::Call);
+                plain(op, function, plus_one(arguments), plus_one(results))
+            }
+            TailCall {
+                function,
+                arguments,
+            } => plain(Op::TailCall, function, plus_one(arguments), 0),
+            Return { first, count } => match count.filter(|_| self.has_simple_return) {
+                Some(0) => plain(Op::ReturnNone, first, 1, 0),
+                Some(1) => plain(Op::ReturnOne, first, 2, 0),
+                _ => with_aux(
+                    Op::Return,
+                    first,
+                    plus_one(count),
+                    self.has_simple_return.into(),
+                ),
+            },
+
+            ForPrepare { controls, target } => self.jump(Op::ForPrepare, controls, pc, target),
+            ForLoop { controls, target } => self.jump(Op::ForLoop, controls, pc, target),
+            IteratorCall {
+                function, results, ..
+            } => plain(Op::IteratorCall, function, 3, results + 1),
+            IteratorLoop {
+                control, target, ..
+            } => self.jump(Op::IteratorLoop, control, pc, target),
+            Nothing => plain(Op::Nothing, 0, 0, 0),
         }
+    }
+
+    /// Chooses among three forms, as [`forms_of`] lists them.
+    fn binary(&self, forms: [Op; 3], a: u32, operands: [Operand; 2]) -> Instr {
+        use Operand::{Constant, Register};
+        let constant = |index: u32| self.body.constants[index as usize];
+        match operands {
+            [Register(b), Register(c)] => plain(forms[0], a, b, c),
+            [Register(b), Constant(index)] => with_constant(forms[1], a, b, constant(index)),
+            [Constant(index), Register(b)] => with_constant(forms[2], a, b, constant(index)),
+            [Constant(_), Constant(_)] => plain(Op::Generic, a, 0, 0),
+        }
+    }
+
+    fn forms_of_test(&self, comparison: Comparison, operands: [Operand; 2]) -> [Op; 3] {
+        use Op::*;
+        // No other value equals such a constant.
+        let is_unique = |operand| {
+            let constant = self.body.constant(operand);
+            self.body.field_name(operand).is_some()
+                || constant.is_some_and(|constant| constant.tag() <= Tag::Bool)
+        };
+        match comparison {
+            Comparison::Equal if operands.into_iter().any(is_unique) => [Equal, IsK, IsK],
+            Comparison::Equal => [Equal, EqualK, EqualK],
+            Comparison::Less => [Less, LessK, KLess],
+            Comparison::LessEqual => [LessEqual, LessEqualK, KLessEqual],
+        }
+    }
+
+    fn load(&self, to: u32, object: Indexed, key: Operand) -> Instr {
+        use Op::*;
+        let (b, forms) = match object {
+            Indexed::Register(register) => (register, [GetIndex, GetIndexK, Generic]),
+            Indexed::Upvalue(index) => (index, [GetUpIndex, GetUpIndexK, Generic]),
+        };
+        match self.body.field_name(key) {
+            Some(_) => plain(Unlinked, to, b, 0),
+            None => self.binary(forms, to, [Operand::Register(b), key]),
+        }
+    }
+
+    fn store(&self, object: Indexed, key: Operand, value: Operand) -> Instr {
+        use Op::*;
+        let (a, forms, at_small) = match object {
+            Indexed::Register(register) => (register, [SetIndex, SetIndexK, SetAtK], SetSmallAtK),
+            Indexed::Upvalue(index) => (index, [SetUpIndex, SetUpIndexK, SetUpAtK], SetUpSmallAtK),
+        };
+        if self.body.field_name(key).is_some() {
+            return plain(Unlinked, a, 0, value.register().unwrap_or(0));
+        }
+        match (
+            self.body.constant(key).map(Value::as_int),
+            self.body.constant(value),
+        ) {
+            (Some(Some(key @ 0..256)), Some(value)) => {
+                with_constant(at_small, a, key as u32, value)
+            }
+            (Some(None), _) => plain(Generic, a, 0, 0),
+            _ => self.binary(forms, a, [key, value]),
+        }
+    }
+
+    /// `aux` has the distance in bytes. A plain jump has it again in the upper half, for the test
+    /// before it to take without running the jump.
+    fn jump(&self, op: Op, a: u32, pc: usize, target: usize) -> Instr {
+        let distance = u64::from((target.wrapping_sub(pc).wrapping_mul(size_of::<Instr>())) as u32);
+        let shortcut = if op == Op::Jump { distance } else { 0 };
+        Instr::new(op, a as u8, self.period, 0, distance | shortcut << 32)
+    }
+
+    /// How far before a `SetList` its table is made, if each item takes one instruction, or else zero.
+    fn constructor_distance(&self, pc: usize, table: u32, count: Count) -> u8 {
+        let is_constructor = |distance: &u8| {
+            let before = pc
+                .checked_sub((*distance).into())
+                .map(|pc| self.source.operation(pc));
+            matches!(before, Some(Operation::NewTable { to, .. }) if to == table)
+        };
+        let distance = count.and_then(|count| u8::try_from(count + 1).ok());
+        distance.filter(is_constructor).unwrap_or(0)
     }
 }
 
 /// Gives an `Unlinked` instruction its site, and says whether it did.
 #[cold]
 pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool, OutOfMemory> {
-    let (instr, instruction) = (proto.instr(pc), proto.source.code[pc]);
+    use Indexed::{Register, Upvalue};
+    let instr = proto.instr(pc);
     if proto.source.code.len() > LONG_FUNCTION && instr.aux.replace(1) == 0 {
         return Ok(false);
     }
-    if instruction.op() == OpCode::NewTable {
-        return link_constructor(heap, proto, pc).map(|()| true);
-    }
     let body = proto.body().expect("the function is running");
-    let (op, key, constant) = match (instruction.op(), body.constant(instruction.c())) {
-        (OpCode::GetTabUp, _) => (Op::GetGlobal, instruction.c(), None),
-        (OpCode::GetTable, _) => (Op::GetField, instruction.c(), None),
-        (OpCode::SelfOp, _) => (Op::Method, instruction.c(), None),
-        (OpCode::SetTabUp, None) => (Op::SetGlobal, instruction.b(), None),
-        (OpCode::SetTabUp, constant) => (Op::SetGlobalK, instruction.b(), constant),
-        (_, None) => (Op::SetField, instruction.b(), None),
-        (_, constant) => (Op::SetFieldK, instruction.b(), constant),
+    let (op, key, constant) = match proto.source.operation(pc) {
+        Operation::NewTable { to, elements, .. } => {
+            return link_constructor(heap, proto, pc, to, elements).map(|()| true);
+        }
+        Operation::Get { object, key, .. } => match object {
+            Upvalue(_) => (Op::GetGlobal, key, None),
+            Register(_) => (Op::GetField, key, None),
+        },
+        Operation::Method { key, .. } => (Op::Method, key, None),
+        Operation::Set { object, key, value } => match (object, body.constant(value)) {
+            (Upvalue(_), None) => (Op::SetGlobal, key, None),
+            (Upvalue(_), constant) => (Op::SetGlobalK, key, constant),
+            (Register(_), None) => (Op::SetField, key, None),
+            (Register(_), constant) => (Op::SetFieldK, key, constant),
+        },
+        other => unreachable!("{other:?} has no site"),
     };
     proto.charge(heap, size_of::<FieldSite>() + size_of::<super::Case>())?;
     let mut fields = proto.sites.fields.borrow_mut();
@@ -335,26 +420,33 @@ pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool,
     Ok(true)
 }
 
-fn link_constructor(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<(), OutOfMemory> {
-    let (instruction, body) = (
-        proto.source.code[pc],
+fn link_constructor(
+    heap: &mut Heap,
+    proto: Gc<Proto>,
+    pc: usize,
+    table: u32,
+    elements: usize,
+) -> Result<(), OutOfMemory> {
+    let (source, body) = (
+        &proto.source,
         proto.body().expect("the function is running"),
     );
     // A field that is not assigned after all is only a slot that holds `nil`.
-    let is_straight = |next: &&Instruction| {
-        !next.writes().contains(instruction.a()) && next.op() != OpCode::Return
+    let is_straight = |next: &Operation| {
+        !next.writes().contains(table) && !matches!(next, Operation::Return { .. })
     };
-    let following = proto.source.code[pc + 1..]
-        .iter()
+    let following = (pc + 1..source.code.len())
         .take(CONSTRUCTOR_REACH)
+        .map(|pc| source.operation(pc))
         .take_while(is_straight);
-    let stores =
-        following.filter(|next| next.op() == OpCode::SetTable && next.a() == instruction.a());
+    let names = following.filter_map(|next| match next {
+        Operation::Set { object, key, .. } if object == Indexed::Register(table) => {
+            body.field_name(key)
+        }
+        _ => None,
+    });
     let mut shape = heap.empty_shape();
-    for name in stores
-        .filter_map(|store| body.field_name(store.b()))
-        .take(MAX_INLINE_SLOTS)
-    {
+    for name in names.take(MAX_INLINE_SLOTS) {
         if shape.find(name).is_none() {
             shape = heap.transition(shape, name)?;
         }
@@ -366,8 +458,8 @@ fn link_constructor(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<(), 
     tables.push(Box::new(TableSite {
         shape,
         slots: Cell::new(shape.count()),
-        elements: Cell::new(decode_size_hint(instruction.b())),
-        has_list: instruction.b() != 0,
+        elements: Cell::new(elements),
+        has_list: elements != 0,
         turns_mixed: Cell::new(false),
         watches_left: Cell::new(WATCHED_TABLES),
         latest: Cell::new((None, 0)),

@@ -114,7 +114,12 @@ impl Vm {
             .proto;
         let (pc, last) = (self.stack.pc, thread.hook_last_pc.get() as *const Instr);
         // Only an instruction that takes an open top has a top that matters.
-        if !proto.source.takes_open_top(proto.index_of(pc)) {
+        if proto
+            .source
+            .operation(proto.index_of(pc))
+            .takes_open_from()
+            .is_none()
+        {
             self.stack.top = self.stack.base.wrapping_add(proto.frame_size.into());
         }
         let mut outcome = Ok(());

@@ -1,6 +1,6 @@
 //! `ipairs`, `pairs` and `next`.
 
-use grua_runtime::bytecode::OpCode;
+use grua_runtime::bytecode::Operation;
 use grua_runtime::interpreter::seen;
 use grua_runtime::native_code::layout::{NATIVE_UPVALUES, SLOT_SIZE};
 use grua_runtime::object::table::flag;
@@ -29,7 +29,7 @@ impl Tracer<'_> {
         };
         let key = args.get(1).copied().unwrap_or_else(|| self.nil());
         // What the interpreter has seen of the table is on the loop's back edge.
-        let is_loop = call.is_tested && self.instruction().op() == OpCode::TForCall;
+        let is_loop = call.is_tested && matches!(self.operation(), Operation::IteratorCall { .. });
         let seen = if is_loop {
             self.frame().proto.instr(self.frame().pc + 1).seen()
         } else {
@@ -45,8 +45,8 @@ impl Tracer<'_> {
                 self.search_next(table, key, hint)?
             }
             Intrinsic::IPairsStep | Intrinsic::Next if seen & seen::OTHER != 0 => return Ok(None),
-            Intrinsic::IPairsStep => self.next_in_sequence(object, key, seen)?,
-            Intrinsic::Next => self.next_entry(object, key, seen)?,
+            Intrinsic::IPairsStep => self.next_in_sequence(call, object, key, seen)?,
+            Intrinsic::Next => self.next_entry(call, object, key, seen)?,
             _ if self.failures() > 0 => return Ok(None),
             _ => {
                 let table = self.guard_tag(object, Tag::Table)?;
@@ -84,7 +84,13 @@ impl Tracer<'_> {
     }
 
     /// Each path goes round the loop, or past it, by itself.
-    fn next_in_sequence(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
+    fn next_in_sequence(
+        &mut self,
+        call: Call,
+        object: Value,
+        key: Value,
+        seen: u32,
+    ) -> Traced<[Value; 2]> {
         let (table, key) = (self.guard_tag(object, Tag::Table)?, self.guard_int(key)?);
         let (key, layouts) = (self.ir.with_word(Op::Add, key, 1), Layouts(seen));
         let array = self.array_of(table, layouts, true)?;
@@ -106,10 +112,10 @@ impl Tracer<'_> {
             tracer.fork(is_nil, 1.0 - USUALLY, |tracer, is_nil| {
                 if is_nil {
                     tracer.guard_raw(table, value)?;
-                    return tracer.end_iteration(&[]);
+                    return tracer.end_iteration(call, &[]);
                 }
                 let key = tracer.int(key);
-                tracer.end_iteration(&[key, value])
+                tracer.end_iteration(call, &[key, value])
             })
         })
     }
@@ -138,11 +144,17 @@ impl Tracer<'_> {
         Ok([key, self.load_slot(Class::Volatile, result, 0)])
     }
 
-    fn next_entry(&mut self, object: Value, key: Value, seen: u32) -> Traced<[Value; 2]> {
+    fn next_entry(
+        &mut self,
+        call: Call,
+        object: Value,
+        key: Value,
+        seen: u32,
+    ) -> Traced<[Value; 2]> {
         let (table, layouts) = (self.guard_tag(object, Tag::Table)?, Layouts(seen));
         let by_routine = |tracer: &mut Self| {
-            let state =
-                tracer.address_of(tracer.frame().base + tracer.instruction().a() as usize + 1);
+            // The loop's own copy of the table, which outlasts the call.
+            let state = tracer.address_of(call.function - 2);
             tracer.search_next(table, key, state)
         };
         let is_int = if layouts.is_empty() {
@@ -173,7 +185,7 @@ impl Tracer<'_> {
                         by_routine(tracer)
                     } else {
                         let key = tracer.int(next);
-                        tracer.end_iteration(&[key, value])
+                        tracer.end_iteration(call, &[key, value])
                     }
                 })
             })

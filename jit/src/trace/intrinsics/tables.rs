@@ -1,6 +1,5 @@
 //! `table.insert`, `remove` and `unpack`.
 
-use grua_runtime::bytecode::OpCode;
 use grua_runtime::object::{Event, Intrinsic};
 use grua_runtime::value::Tag;
 
@@ -87,18 +86,8 @@ impl Tracer<'_> {
 
     /// Unpacks a sequence if its length is known or has always been the same, or if only so many are wanted.
     fn unpack(&mut self, table: Object, wanted: Option<usize>) -> Results {
-        let (border, pc) = (self.plain_border(table)?, self.frame().pc);
-        let (this, next) = (
-            self.instruction(),
-            self.frame().proto.source.code.get(pc + 1).copied(),
-        );
-        let taken = next
-            .filter(|_| this.op() == OpCode::Call && this.c() == 0)
-            .and_then(|next| {
-                let before =
-                    (this.a() - next.a()) as usize - usize::from(next.op() != OpCode::Return);
-                self.expected_count(pc + 1)?.checked_sub(before)
-            });
+        let border = self.plain_border(table)?;
+        let taken = self.expected_open_count();
         let known = self.ir.known_word(border).map(|border| border as usize);
         let Some(count) = known
             .or(wanted)
