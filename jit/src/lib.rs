@@ -20,6 +20,7 @@ mod trace;
 mod tuning;
 
 pub use cause::Reason;
+pub use optimize::{Pass, Passes};
 
 use grua_runtime::vm::Vm;
 
@@ -52,6 +53,8 @@ pub struct Options {
     /// For tests: in place of using a thread, installs each trace at a later safepoint, which this
     /// seed chooses.
     pub delay_seed: Option<u64>,
+    /// By default, all that [`Passes::VARIABLE`] does not list.
+    pub passes: Passes,
     pub dump: Dump,
     /// Whether to list compiled code in `/tmp/perf-PID.map`.
     pub perf_map: bool,
@@ -70,6 +73,7 @@ impl Default for Options {
             background: true,
             budget: true,
             delay_seed: None,
+            passes: Passes::from_env(),
             dump: Dump::default(),
             perf_map: false,
             report: false,

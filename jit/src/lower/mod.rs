@@ -43,6 +43,7 @@ struct Lowering<'a> {
     /// The loads that are best made as floats.
     is_float_load: Vec<bool>,
     recurses: bool,
+    vectorizes: bool,
     invariants: invariants::Invariants,
     exits: exits::ExitBlocks<'a>,
 }
@@ -53,6 +54,7 @@ pub fn lower(
     causes: &[Cause],
     places: &Places,
     target: &Target,
+    vectorizes: bool,
     exits: &mut Exits,
     context: &mut Context,
 ) {
@@ -67,6 +69,7 @@ pub fn lower(
         causes,
         places,
         target,
+        vectorizes,
         b,
         blocks,
         values: vec![None; graph.nodes.len()],
@@ -171,6 +174,7 @@ impl Lowering<'_> {
             Terminator::Jump(target, args) => {
                 let mut args: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
                 if *target > id
+                    && self.vectorizes
                     && let Some(found) = VectorLoop::find(self.graph, *target)
                 {
                     args[0] = self.run_vectors(&found, args[0]);

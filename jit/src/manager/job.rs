@@ -15,7 +15,7 @@ use crate::cause::Cause;
 use crate::exit::{Exits, Recipe};
 use crate::ir::CauseId;
 use crate::lower::{self, Places, Target};
-use crate::optimize::optimize;
+use crate::optimize::{Pass, Passes, optimize};
 use crate::trace::Trace;
 
 pub struct Job {
@@ -24,6 +24,7 @@ pub struct Job {
     pub name: String,
     pub target: Target,
     pub places: Places,
+    pub passes: Passes,
     pub dump: Dump,
     /// Whether to give back the text of the IR.
     pub keeps_ir: bool,
@@ -77,7 +78,7 @@ impl Job {
             loops,
             ..
         } = self.trace;
-        let graph = optimize(graph, &mut |cause: CauseId, key: u32| {
+        let graph = optimize(graph, self.passes, &mut |cause: CauseId, key: u32| {
             causes.push(Cause {
                 hoisted_from: Some(loops[key as usize]),
                 ..causes[cause.0 as usize]
@@ -96,11 +97,12 @@ impl Job {
             countdown: Cell::new(10),
             polled: Cell::new(None),
         });
-        let mut text = String::new();
+        let (mut text, vectorizes) = (String::new(), self.passes.has(Pass::Vectorize));
         context.clear();
         let ir = if self.dump.ir || self.keeps_ir {
-            let notes =
-                lower::vector_loops(&graph).map(|header| format!("Vectors b{}\n", header.0));
+            let notes = lower::vector_loops(&graph)
+                .filter(|_| vectorizes)
+                .map(|header| format!("Vectors b{}\n", header.0));
             graph.to_string() + &String::from_iter(notes)
         } else {
             String::new()
@@ -116,6 +118,7 @@ impl Job {
             &causes,
             &self.places,
             &self.target,
+            vectorizes,
             &mut exits,
             context,
         );

@@ -350,6 +350,7 @@ impl Jit {
             name: name.clone(),
             target: machine.target.clone(),
             places: machine.places,
+            passes: self.options.passes,
             dump: self.options.dump,
             is_timed: self.options.budget && self.options.mode == Mode::On,
             keeps_ir: self.recorder.is_some(),

@@ -7,11 +7,12 @@
 use super::{Hoisted, bounds};
 use crate::ir::{Access, BlockId, Class, Exit, Graph, Hoisting, Op, Routine, Terminator, Val};
 
-pub fn run(graph: &mut Graph, hoisted: Hoisted) {
+/// With `checks_ranges`, a guard on an index may become one on its [whole range](bounds).
+pub fn run(graph: &mut Graph, checks_ranges: bool, hoisted: Hoisted) {
     // An inner loop's header comes after that of the loop around it.
     for header in graph.block_ids().rev() {
         if graph[header].heads.is_some() && !graph.latches(header).is_empty() {
-            hoist_from(graph, header, hoisted);
+            hoist_from(graph, header, checks_ranges, hoisted);
         }
     }
 }
@@ -89,7 +90,7 @@ fn is_tested_index(graph: &Graph, condition: Val, compared: &[Val]) -> bool {
     }
 }
 
-fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
+fn hoist_from(graph: &mut Graph, header: BlockId, checks_ranges: bool, hoisted: Hoisted) {
     let (description, before) = (
         graph[header].heads.expect("it is a header"),
         graph[header].predecessors[0],
@@ -141,7 +142,7 @@ fn hoist_from(graph: &mut Graph, header: BlockId, hoisted: Hoisted) {
             if let Op::Guard(exit) = node.op {
                 let condition = if is_moved {
                     Some(node.args[0])
-                } else if may_guard && description.hoisting < Hoisting::Careful {
+                } else if checks_ranges && may_guard && description.hoisting < Hoisting::Careful {
                     bounds::check_of_whole_range(graph, header, node.args[0])
                 } else {
                     None

@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use grua_jit::Pass;
+
 use crate::coverage::Coverage;
 use crate::engine::{Engine, Run};
 use crate::programs::Programs;
@@ -44,18 +46,39 @@ pub fn first_difference(expected: &str, actual: &str) -> String {
     )
 }
 
-/// The smallest part of `program` that is found on which `engine` still differs.
+/// Names each pass without which `differs` is false.
+fn blame(differs: impl Fn(Option<Pass>) -> bool) -> String {
+    let passes = Pass::ALL.iter().filter(|&&pass| !differs(Some(pass)));
+    let names: Vec<_> = passes.map(|pass| pass.name()).collect();
+    match names[..] {
+        _ if !differs(None) => "It does not differ in every run.".into(),
+        [] => "It differs without any one pass too: suspect the tracer, lowering or the runtime."
+            .into(),
+        [name] => format!("It agrees without the pass `{name}`."),
+        _ => format!(
+            "It agrees without any one of the passes {}.",
+            names.join(", ")
+        ),
+    }
+}
+
+/// The smallest part of `program` that is found on which `engine` still differs. A comment at its
+/// end says which passes it takes to go wrong.
 pub fn shrink_difference(program: &str, engine: Engine, stress: &str) -> String {
+    let differs = |program: &str, skipped| {
+        Engine::Off.run(program, "").is_ok_and(|expected| {
+            expected.has_succeeded
+                && engine
+                    .run_without(skipped, program, stress)
+                    .is_ok_and(|run| run.output != expected.output)
+        })
+    };
     let start = Instant::now();
-    shrink(program, |program| {
-        start.elapsed() < SHRINKING_TIME
-            && Engine::Off.run(program, "").is_ok_and(|expected| {
-                expected.has_succeeded
-                    && engine
-                        .run(program, stress)
-                        .is_ok_and(|run| run.output != expected.output)
-            })
-    })
+    let shrunk = shrink(program, |program| {
+        start.elapsed() < SHRINKING_TIME && differs(program, None)
+    });
+    let verdict = blame(|skipped| differs(&shrunk, skipped));
+    format!("{}\n-- {verdict}\n", shrunk.trim_end())
 }
 
 impl Campaign {

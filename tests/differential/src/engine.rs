@@ -4,6 +4,8 @@ use std::io::{self, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, Stdio};
 
+use grua_jit::{Pass, Passes};
+
 use crate::coverage::MARK;
 
 const CPU_SECONDS: libc::rlim_t = 20;
@@ -71,7 +73,16 @@ impl Engine {
     }
 
     pub fn run(self, program: &str, stress: &str) -> Result<Run, String> {
-        self.spawn(program, stress)
+        self.run_without(None, program, stress)
+    }
+
+    pub fn run_without(
+        self,
+        pass: Option<Pass>,
+        program: &str,
+        stress: &str,
+    ) -> Result<Run, String> {
+        self.spawn(pass, program, stress)
             .map_err(|error| format!("cannot run the engine `{}`: {error}", self.name()))
     }
 
@@ -95,10 +106,11 @@ impl Engine {
         Ok(command)
     }
 
-    fn spawn(self, program: &str, stress: &str) -> io::Result<Run> {
+    fn spawn(self, skipped: Option<Pass>, program: &str, stress: &str) -> io::Result<Run> {
         let mut command = self.command()?;
         command
             .env("GRUA_STRESS", stress)
+            .envs(skipped.map(|pass| (Passes::VARIABLE, pass.name())))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());

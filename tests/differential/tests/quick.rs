@@ -15,6 +15,11 @@ fn compare(count: usize, options: &str) -> usize {
 
 /// What a comparison that succeeds prints. `sweep` is the value of `GRUA_SWEEP`.
 fn report(options: &str, sweep: &str) -> String {
+    let arguments = ["compare"].into_iter().chain(options.split(' '));
+    printed(&Vec::from_iter(arguments), sweep)
+}
+
+fn printed(arguments: &[&str], sweep: &str) -> String {
     let runner = std::env::var("GRUA_RUNNER").unwrap_or_default();
     let mut words = runner
         .split_whitespace()
@@ -22,8 +27,7 @@ fn report(options: &str, sweep: &str) -> String {
     let output = Command::new(words.next().unwrap())
         .args(words)
         .env("GRUA_SWEEP", sweep)
-        .arg("compare")
-        .args(options.split(' '))
+        .args(arguments)
         .output()
         .unwrap();
     let (report, errors) = (
@@ -58,6 +62,20 @@ fn aimed_programs() {
 fn installed_late() {
     assert!(compare(60, "--first 400 --size short --engines late") >= 60);
     report("--scripts ../lua/jit --engines late", "");
+}
+
+/// Sinking an allocation is the one thing that a program can rightly notice.
+#[test]
+fn the_shrinker_names_the_pass_that_makes_the_difference() {
+    let path = format!("{}/sunk.lua", env!("CARGO_TARGET_TMPDIR"));
+    let program = "load 'collectgarbage [[stop]] for i = 1, 1e5 do s = ({x = i}).x end \
+                   print(collectgarbage [[count]] > 3000)' ()\n";
+    std::fs::write(&path, program).unwrap();
+    let shrunk = printed(&["shrink", "steady", &path], "");
+    assert!(
+        shrunk.ends_with("-- It agrees without the pass `sink`.\n"),
+        "{shrunk}"
+    );
 }
 
 #[test]

@@ -6,10 +6,11 @@ mod exits;
 mod ir;
 mod limits;
 mod loops;
+mod passes;
 mod settling;
 
 use grua_jit::report::{self, TraceReport};
-use grua_jit::{Mode, Options, Reason};
+use grua_jit::{Mode, Options, Passes, Reason};
 use grua_runtime::heap::Allocator;
 use grua_runtime::stdlib::open_libraries;
 use grua_runtime::vm::Vm;
@@ -20,11 +21,16 @@ struct State(Box<Vm>);
 
 impl State {
     fn new() -> State {
+        State::with(Passes::default())
+    }
+
+    fn with(passes: Passes) -> State {
         let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
         let options = Options {
             mode: Mode::Brisk,
             background: false,
             budget: false,
+            passes,
             report: true,
             explains_exits: true,
             ..Options::default()
