@@ -10,6 +10,9 @@ use super::{Ended, Traced, Tracer};
 use crate::cause::Reason;
 use crate::ir::{Access, Class, Op, Routine, Terminator, Val};
 
+/// A return of no more values than this takes too little time to matter to a deadline.
+const FEW_RESULTS: usize = 256;
+
 impl Tracer<'_> {
     /// Whether this is the frame that the trace was entered in, and has variable arguments. Neither
     /// their number nor the slot that was called is then known.
@@ -111,7 +114,23 @@ impl Tracer<'_> {
         }
         let first = self.frame().base + first as usize;
         let count = self.take_values(first, count)?;
+        if let Count::Dynamic(count) = count {
+            self.leave_long_return_if_signalled(count)?;
+        }
         self.return_values(first, count)
+    }
+
+    /// A chain of returns has no safepoint, though each may move many values.
+    fn leave_long_return_if_signalled(&mut self, count: Val) -> Traced {
+        let (address, few) = (
+            self.word(self.environment.addresses.signal_word),
+            self.word(FEW_RESULTS),
+        );
+        let word = self.load(address, Access::new(Class::Volatile, 8, 0));
+        let conditions =
+            [[word, Val::default()], [few, count]].map(|pair| self.ir.pure(Op::Less, &pair));
+        let must_leave = self.ir.pure(Op::Both, &conditions);
+        self.guard_not(must_leave, Reason::Signal).map(drop)
     }
 
     /// Ends the path by returning values from the current function.

@@ -1,4 +1,5 @@
 -- Closures of one loop with the same upvalues are the same closure, as on the reference.
+collectgarbage("stop") -- A collection makes a function forget its latest closure.
 local function same(x)
   local t = {}
   for i = 1, 3 do t[i] = function() return x end end

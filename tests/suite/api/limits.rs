@@ -61,6 +61,38 @@ fn nothing_outlasts_a_deadline() {
     });
 }
 
+/// Each step of these takes milliseconds, and there are thousands. They call `arm` just before.
+const SLOW_STEPS: &[&str] = &[
+    "arm() for i = 1, 9000 do steps = i local _ = long < other end",
+    "arm() for i = 1, 9000 do steps = i local _ = long == other end",
+    "arm() for i = 1, 9000 do steps = i local _ = long .. i end",
+    "local blank = (' '):rep(2e7) .. 1 arm() for i = 1, 9000 do steps = i local _ = blank + 1 end",
+    "local list = {} for i = 1, 9000 do list[i] = i % 2 == 0 and long or other end
+     arm() table.sort(list) steps = #list",
+    "local function f(n) if n == 0 then return arm() end return 1, f(n - 1) end
+     local real = arm arm = os.clock for _ = 1, 3000 do f(20) end arm = real
+     f(150000) steps = 150000",
+];
+
+#[test]
+fn a_deadline_is_noticed_after_a_few_slow_steps() {
+    in_each_mode(|lua| {
+        define(
+            lua,
+            "arm",
+            lua.create_function(|lua, ()| lua.set_deadline(soon())),
+        );
+        exec(lua, "long = ('x'):rep(4e7) other = long:sub(2) .. 'y'").unwrap();
+        for source in SLOW_STEPS {
+            lua.globals().set("steps", 0).unwrap();
+            assert_eq!(kind(exec(lua, source)), ErrorKind::Timeout, "{source}");
+            lua.set_deadline(None).unwrap();
+            // Brief steps are interrupted once in 200.
+            assert!(eval::<i64>(lua, "steps") < 150, "{source}");
+        }
+    });
+}
+
 #[test]
 fn nothing_outlasts_an_interrupt() {
     in_each_mode(|lua| {
