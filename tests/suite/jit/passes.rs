@@ -13,7 +13,8 @@ const PROGRAM: &str = "
     for i = 2, #b do b[i] = b[i - 1] + 1.0 end
     local sum = 0.0
     for i = 1, #a do sum = sum + ({x = a[i]}).x + b[i] end
-    for i = 1, #mixed do sum = sum + mixed[i] kept = {x = i, y = true} end
+    for i = 1, #mixed do if mixed[i] < 1000 then sum = sum + mixed[i] end end
+    for i = 1, #a do kept = {x = i, y = true} end
     assert(sum == 1248999.75 and kept.x == 999, sum)";
 
 fn ir_with(passes: Passes) -> Vec<usize> {
