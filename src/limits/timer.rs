@@ -69,8 +69,8 @@ fn watch_forks() {
         }
     }
     static ONCE: std::sync::Once = std::sync::Once::new();
-    // SAFETY: in the child, the handlers only touch atomic variables and the lock that they hold.
     ONCE.call_once(|| {
+        // SAFETY: in the child, the handlers only touch atomic variables and the lock that they hold.
         _ = unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) }
     });
 }

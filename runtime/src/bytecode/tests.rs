@@ -179,6 +179,7 @@ fn control_flow_is_verified() {
         (&[Instruction(63)], "bad opcode"),
         (&[jump(1)], "bad jump"),
         (&[jump(-2)], "bad jump"),
+        (&[asbx(TForLoop, 0, 0)], "bad jump"),
         (&[abc(LoadBool, 0, 0, 1)], "bad jump"),
         (&[jump(1), abc(LoadKx, 0, 0, 0), extra(0)], "bad jump"),
         (&[abc(LoadKx, 0, 0, 0), extra(1)], "bad constant index"),

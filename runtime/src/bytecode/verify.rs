@@ -4,8 +4,8 @@
 //!
 //! - Every register, constant, upvalue and nested function that an instruction names exists, and
 //!   so does every variable that a nested function captures.
-//! - Control stays within the code and never reaches an `ExtraArg`. `ForPrep` jumps forward, so
-//!   every loop has a back edge that polls.
+//! - Control stays within the code and never reaches an `ExtraArg`. `ForPrep` jumps forward, and
+//!   `ForLoop` and `TForLoop` back, so the back edges that poll are exactly those of loops.
 //! - A test expects 0 or 1 and is followed by `Jmp`. `TForCall` is followed by the `TForLoop` of
 //!   the same loop, `TailCall` by `Return`, and an instruction that needs an `ExtraArg` by one.
 //! - An open top lives for one step: the instruction that leaves it is followed by one that takes
@@ -15,8 +15,8 @@
 //!   running function.
 //!
 //! The types of values are not tracked. Whoever runs the code must still check that `SetList` has a
-//! table and `ForLoop` numbers, and must not assume that the key of `SelfOp` is a string. A
-//! register may be read before it is written.
+//! table, must make nothing but numbers of the payloads that `ForLoop` finds, and must not assume
+//! that the key of `SelfOp` is a string. A register may be read before it is written.
 
 use std::collections::TryReserveError;
 
@@ -186,6 +186,7 @@ impl Verifier<'_> {
             Return | ExtraArg => Ok(()),
             Jmp => go(instruction.sbx()),
             ForPrep if instruction.sbx() < 0 => Err("bad jump"),
+            ForLoop | TForLoop if instruction.sbx() >= 0 => Err("bad jump"),
             ForPrep | ForLoop | TForLoop => go(instruction.sbx()).and(go(0)),
             LoadKx => go(1),
             SetList if instruction.c() == 0 => go(1),

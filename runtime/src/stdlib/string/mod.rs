@@ -185,11 +185,14 @@ fn rep(vm: &mut Vm) -> Result<usize, Throw> {
         return Err(vm.error("resulting string too large"));
     };
     let length = size - separator.len();
-    while length > LONG {
-        vm.check_interrupt()?;
-        let string = vm.retrying(|vm| Ok(vm.heap.repeat_string([text, separator], length)?))?;
-        if let Some(string) = string {
-            return vm.give(string);
+    if length > LONG {
+        loop {
+            vm.check_interrupt()?;
+            let string =
+                vm.retrying(|vm| Ok(vm.heap.repeat_string([text, separator], length)?))?;
+            if let Some(string) = string {
+                return vm.give(string);
+            }
         }
     }
     give_built(vm, |vm, buffer| {
