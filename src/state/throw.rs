@@ -29,6 +29,16 @@ impl Origin {
     }
 }
 
+/// A message as text. A replaced byte takes three, so a long message that is not UTF-8 is cut.
+fn readable(bytes: &[u8]) -> String {
+    const MAX_REPLACED: usize = 1 << 20;
+    let start = &bytes[..bytes.len().min(MAX_REPLACED)];
+    str::from_utf8(bytes).map_or_else(
+        |_| String::from_utf8_lossy(start).into_owned(),
+        String::from,
+    )
+}
+
 impl Session<'_> {
     #[cold]
     pub(super) fn catch(&mut self, kind: Throw, point: CatchPoint) -> Error {
@@ -87,7 +97,7 @@ impl Session<'_> {
             text => text,
         };
         let message = match text {
-            Some(text) => String::from_utf8_lossy(text.bytes()).into_owned(),
+            Some(text) => readable(text.bytes()),
             None => format!("(error object is a {} value)", raw.tag().name()),
         };
         self.lua().state.resume_panic();

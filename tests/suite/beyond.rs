@@ -98,6 +98,9 @@ fn a_memory_limit_bounds_the_process() {
         "patterns",
         "finalizers",
         "coroutines",
+        "traceback",
+        "bad_argument",
+        "bad_token",
     ] {
         check_within("64M", &["process_stays_small.lua", way]);
     }

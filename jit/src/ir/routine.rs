@@ -78,7 +78,7 @@ routines! {
     GrowSlots = routines::grow_slots: state, [W], SLOTS;
     GetField = routines::get_field: state, [W, W], reads;
     Get = routines::get: state, [W, W], reads;
-    RawGet = routines::raw_get, [W, W], reads;
+    RawGet = routines::raw_get: state, [W, W], reads;
     Set = routines::set: state, [W], TABLES;
     RawSet = routines::raw_set: state, [W], TABLES;
     SetField = routines::set_field: state, [W], TABLES;
@@ -87,12 +87,12 @@ routines! {
     Border = routines::border, [W], reads;
     Insert = routines::insert: state, [W], ARRAYS;
     Remove = routines::remove: state, [W, W], ARRAYS;
-    Next = routines::next, [W, W], HIDDEN;
+    Next = routines::next: state, [W, W], HIDDEN;
 
     Concat = routines::concat: state, [W], reads;
     Substring = routines::substring: state, [W], reads;
     ByteString = routines::byte_string: state, [W], reads;
-    RawEqual = routines::raw_equal, [W], reads;
+    RawEqual = routines::raw_equal: state, [W], reads;
     CompareStrings = routines::compare_strings: state, [W], reads;
     CompareNumbers = routines::compare_numbers, [W], reads;
     FloatModOfBits = routines::float_mod_of_bits, [W], reads;

@@ -437,7 +437,7 @@ impl Tracer<'_> {
             return Ok(None);
         };
         let own = if self.known_tag(object) == Some(Tag::Table) {
-            self.raw_get(object.bits.into(), key)
+            self.raw_get(object.bits.into(), key)?
         } else {
             self.nil()
         };

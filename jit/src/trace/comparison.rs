@@ -39,6 +39,7 @@ impl Tracer<'_> {
                 self.guard_tag(operands[1], Tag::Str)?.address,
             ];
             let order = self.routine(Routine::CompareStrings, &strings);
+            self.guard_not_failed(order)?;
             self.ir.with_word(Op::Less, order, or_equal.into())
         } else if seen == 0 {
             return self.without_feedback();
@@ -245,6 +246,7 @@ impl Tracer<'_> {
             return Ok(self.are_identical(operands));
         }
         let holds = self.routine(Routine::RawEqual, &[a.tag, a.bits, b.tag, b.bits]);
+        self.guard_not_failed(holds)?;
         Ok(self.is_set(holds))
     }
 }

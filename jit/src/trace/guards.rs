@@ -134,8 +134,12 @@ impl Tracer<'_> {
     /// Calls a routine that gives a value, or fails.
     pub(super) fn value_routine(&mut self, routine: Routine, args: &[Val]) -> Traced<Value> {
         let value = self.routine_for_value(routine, args);
-        let has_failed = self.ir.with_word(Op::Equal, value.tag, FAILED as i64);
-        self.guard_not(has_failed, Reason::Operation)?;
-        Ok(value)
+        self.guard_not_failed(value.tag).map(|()| value)
+    }
+
+    /// Guards that a routine's result is not [`FAILED`].
+    pub(super) fn guard_not_failed(&mut self, result: Val) -> Traced {
+        let has_failed = self.ir.with_word(Op::Equal, result, FAILED as i64);
+        self.guard_not(has_failed, Reason::Operation).map(drop)
     }
 }

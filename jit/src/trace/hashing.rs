@@ -14,8 +14,8 @@ use grua_runtime::interpreter::seen;
 
 impl Tracer<'_> {
     /// `rawget`, by a routine.
-    pub(super) fn raw_get(&mut self, table: Object, key: Value) -> Value {
-        self.routine_for_value(Routine::RawGet, &[table.address, key.tag, key.bits])
+    pub(super) fn raw_get(&mut self, table: Object, key: Value) -> Traced<Value> {
+        self.value_routine(Routine::RawGet, &[table.address, key.tag, key.bits])
     }
 
     fn is_worth_a_search(&self) -> bool {
@@ -49,7 +49,8 @@ impl Tracer<'_> {
     /// The raw value of such a key in a dictionary.
     pub(super) fn get_hashed(&mut self, table: Object, key: Value) -> Value {
         if !self.is_worth_a_search() {
-            return self.raw_get(table, key);
+            // It cannot fail for such a key.
+            return self.routine_for_value(Routine::RawGet, &[table.address, key.tag, key.bits]);
         }
         let node = self.find_node(table, key);
         self.load_slot(Class::Volatile, node, 0)

@@ -27,8 +27,7 @@ pub(crate) use instruction::{
 };
 pub use listing::listing;
 pub(crate) use meter::{Meter, Permit};
-pub use names::chunk_id;
-pub use names::until_nul;
+pub use names::{chunk_id, excerpt, until_nul};
 pub use operation::{Comparison, Count, Indexed, Operand, Operation};
 pub use prototype::{Constant, LocalVar, Prototype, UpvalueDesc};
 pub use registers::RegisterSet;

@@ -166,6 +166,13 @@ impl Prototype {
     }
 }
 
+/// As much of a name or a token as a traceback or a message shows. Those are put together outside
+/// the heap, where a script's longest strings must not be copied again and again.
+pub fn excerpt(bytes: &[u8]) -> &[u8] {
+    const MAX_LENGTH: usize = 1 << 16;
+    until_nul(&bytes[..bytes.len().min(MAX_LENGTH)])
+}
+
 /// The reference builds its messages from C strings, which end at the first zero byte.
 pub fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes

@@ -368,8 +368,10 @@ impl Vm {
         match place.operation() {
             Operation::Concat { to, first, .. } => {
                 self.stack.push(result);
-                self.continue_concat(place, to, first)
-                    .map_err(|fault| self.raise_fault(fault, |operand| place.describe(operand)))
+                self.retrying(|vm| {
+                    vm.continue_concat(place, to, first)
+                        .map_err(|fault| vm.raise_fault(fault, |operand| place.describe(operand)))
+                })
             }
             Operation::Compare { jumps_if, .. } => {
                 let usage = Use::JumpIf(jumps_if != link.has(link::NEGATED));

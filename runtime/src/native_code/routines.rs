@@ -1,7 +1,8 @@
 //! The operations on values that native code leaves to the runtime. None runs Lua code or collects.
 //!
 //! One that cannot do its work without a metamethod, an error or an invalidation changes nothing,
-//! and says so: with null, zero, or a [`Parts`] whose tag is [`FAILED`].
+//! and says so: with null, zero, or a [`Parts`] whose tag is [`FAILED`]. One whose time follows
+//! from the size of its data does the same at an interrupt, since the next poll may be many such away.
 
 use crate::heap::{Gc, Header};
 use crate::number;
@@ -41,6 +42,21 @@ fn parts(value: Option<Value>) -> Parts {
             bits: value.bits(),
         },
     )
+}
+
+#[inline(always)]
+fn is_interrupted(vm: &Vm) -> bool {
+    vm.heap.signals.is_raised(Signal::Interrupt)
+}
+
+/// Whether to give up before comparing this value with another.
+#[inline(always)]
+fn is_too_slow_to_compare(vm: &Vm, value: Parts) -> bool {
+    is_interrupted(vm)
+        && value
+            .value()
+            .as_str()
+            .is_some_and(|string| !string.is_short())
 }
 
 pub extern "C" fn refill(vm: &mut Vm, class: usize) {
@@ -109,6 +125,9 @@ pub extern "C" fn get(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
 
 #[inline(never)]
 extern "C" fn get_inherited(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
+    if is_too_slow_to_compare(vm, key) {
+        return parts(None);
+    }
     for _ in 0..32 {
         let value = table.raw_get(key.value());
         let class = if value.is_nil() {
@@ -124,8 +143,9 @@ extern "C" fn get_inherited(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Pa
     parts(None)
 }
 
-pub extern "C" fn raw_get(table: Gc<Table>, key: Parts) -> Parts {
-    parts(Some(table.raw_get(key.value())))
+/// It can fail only for a long string.
+pub extern "C" fn raw_get(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
+    parts((!is_too_slow_to_compare(vm, key)).then(|| table.raw_get(key.value())))
 }
 
 /// Whether a store to a field of a watched table is sure to invalidate nothing.
@@ -165,6 +185,9 @@ extern "C" fn set_absent(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts
 }
 
 pub extern "C" fn raw_set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
+    if is_too_slow_to_compare(vm, key) {
+        return 0;
+    }
     let is_safe = !table.has(flag::WATCHED)
         || match key.value().view() {
             View::Int(key) => {
@@ -212,6 +235,7 @@ pub extern "C" fn border(table: Gc<Table>) -> i64 {
 /// `table.insert(table, key, value)`.
 pub extern "C" fn insert(vm: &mut Vm, table: Gc<Table>, key: i64, value: Parts) -> usize {
     let is_plain = table.is_plain_sequence()
+        && !is_interrupted(vm)
         && !value.value().is_nil()
         && (1..=table.border() + 1).contains(&key);
     (is_plain
@@ -223,7 +247,7 @@ pub extern "C" fn insert(vm: &mut Vm, table: Gc<Table>, key: i64, value: Parts) 
 
 /// `table.remove(table, key)`.
 pub extern "C" fn remove(vm: &mut Vm, table: Gc<Table>, key: i64) -> Parts {
-    let is_plain = table.is_plain_sequence();
+    let is_plain = table.is_plain_sequence() && !is_interrupted(vm);
     let is_empty =
         is_plain && table.border() == 0 && table.get_int(key).is_nil() && (0..=1).contains(&key);
     parts(
@@ -234,7 +258,16 @@ pub extern "C" fn remove(vm: &mut Vm, table: Gc<Table>, key: i64) -> Parts {
 }
 
 /// `next(table, key)`. The value goes to `result`, and the hint is kept in `state`.
-pub extern "C" fn next(table: Gc<Table>, key: Parts, state: &Slot, result: &Slot) -> Parts {
+pub extern "C" fn next(
+    vm: &mut Vm,
+    table: Gc<Table>,
+    key: Parts,
+    state: &Slot,
+    result: &Slot,
+) -> Parts {
+    if is_interrupted(vm) {
+        return parts(None);
+    }
     let mut hint = state.spare32.get();
     let entry = table
         .next_hinted(key.value(), &mut hint)
@@ -257,10 +290,8 @@ pub unsafe extern "C" fn concat(vm: &mut Vm, first: *const Slot, count: usize) -
     let parts = unsafe { std::slice::from_raw_parts(first, count) }
         .iter()
         .map(Slot::get);
-    parts
-        .clone()
-        .all(crate::vm::operations::is_text)
-        .then(|| vm.join(parts).ok())?
+    let are_text = parts.clone().all(crate::vm::operations::is_text);
+    (are_text && !is_interrupted(vm)).then(|| vm.join(parts).ok())?
 }
 
 /// `string.sub`.
@@ -270,6 +301,9 @@ pub extern "C" fn substring(
     first: i64,
     last: i64,
 ) -> Option<Gc<Str>> {
+    if is_interrupted(vm) {
+        return None;
+    }
     let length = string.bytes().len() as i64;
     let from_start = |position: i64| {
         if position < 0 {
@@ -288,12 +322,19 @@ pub extern "C" fn substring(
         .ok()
 }
 
-pub extern "C" fn raw_equal(a: Parts, b: Parts) -> usize {
+/// One, zero, or for a long string perhaps [`FAILED`].
+pub extern "C" fn raw_equal(vm: &mut Vm, a: Parts, b: Parts) -> u64 {
+    if is_too_slow_to_compare(vm, a) {
+        return FAILED;
+    }
     a.value().raw_equal(b.value()).into()
 }
 
-/// Negative, zero or positive.
+/// Minus one, zero, one or [`FAILED`].
 pub extern "C" fn compare_strings(vm: &mut Vm, a: Gc<Str>, b: Gc<Str>) -> i64 {
+    if is_interrupted(vm) {
+        return FAILED as i64;
+    }
     vm.collate(a, b) as i64
 }
 

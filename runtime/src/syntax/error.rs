@@ -7,7 +7,7 @@ use std::collections::TryReserveError;
 
 use super::{Symbol, Token, Tokens};
 use crate::bytecode::fallible::{TryGrow, try_concat};
-use crate::bytecode::{Instruction, LoadError, chunk_id, until_nul};
+use crate::bytecode::{Instruction, LoadError, chunk_id, excerpt};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -170,7 +170,10 @@ impl Error {
             (Near::Rejected, _) => quote(tokens.rejected_text())?,
             (Near::Eof, _) => describe(Token::Eof).into(),
             (Near::CurrentToken, Token::Name | Token::Number | Token::String) => {
-                quote(&try_concat(&tokens.literal_text())?)?
+                let [opening, contents, closing] = tokens.literal_text();
+                let shown = excerpt(contents);
+                let closing = if shown == contents { closing } else { b"" };
+                quote(&try_concat(&[excerpt(opening), shown, excerpt(closing)])?)?
             }
             (Near::CurrentToken, Token::Stray) => match tokens.stray_byte() {
                 0 => return Ok(message),
@@ -186,9 +189,8 @@ impl Error {
 
     fn complaint(self, tokens: &Tokens) -> Result<(Vec<u8>, Near)> {
         use Near::*;
-        let name = |symbol| tokens.symbols().text(symbol);
+        let name = |symbol| excerpt(tokens.symbols().text(symbol));
         let plain = |text: &str, near| Ok((try_concat(&[text.as_bytes()])?, near));
-        // Names can be as long as the source, so they stay out of `format!`.
         let naming = |parts: &[&[u8]]| Ok((try_concat(parts)?, Nothing));
         let unfinished = |what, line| {
             plain(
@@ -284,5 +286,5 @@ fn describe(token: Token) -> String {
 }
 
 fn quote(text: &[u8]) -> Result<Vec<u8>> {
-    Ok(try_concat(&[b"'", until_nul(text), b"'"])?)
+    Ok(try_concat(&[b"'", excerpt(text), b"'"])?)
 }

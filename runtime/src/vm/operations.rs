@@ -412,6 +412,20 @@ impl Vm {
     pub(crate) fn raise_fault(
         &mut self,
         fault: Fault,
+        describe: impl Fn(usize) -> Option<(&'static str, Vec<u8>)>,
+    ) -> Throw {
+        let kept = match (self.word_fault(fault, &describe), fault) {
+            (Throw::Memory, Fault::Type { value, .. }) => value,
+            (Throw::Memory, Fault::NotAnInteger { .. }) => Value::NIL,
+            (kind, _) => return kind,
+        };
+        self.collect_in_emergency(&[kept]);
+        self.word_fault(fault, describe)
+    }
+
+    fn word_fault(
+        &mut self,
+        fault: Fault,
         describe: impl FnOnce(usize) -> Option<(&'static str, Vec<u8>)>,
     ) -> Throw {
         let variable = |operand: Option<usize>| {

@@ -1,7 +1,7 @@
 //! The text of a stack traceback.
 
 use super::{Frame, LOADED_KEY, Vm, short_source};
-use crate::bytecode::until_nul;
+use crate::bytecode::excerpt;
 use crate::heap::Gc;
 use crate::object::{Table, Thread};
 use crate::value::Value;
@@ -60,7 +60,7 @@ impl Vm {
             .map(|name| ("function", name))
             .or_else(|| self.call_name(frame))
         {
-            return [kind.as_bytes(), b" '", &name, b"'"].concat();
+            return [kind.as_bytes(), b" '", excerpt(&name), b"'"].concat();
         }
         match function
             .as_closure()
@@ -80,17 +80,18 @@ impl Vm {
     /// The name of a function as a loaded module, or as a field of one.
     pub fn global_name(&mut self, function: Value) -> Option<Vec<u8>> {
         let loaded = self.raw_field(self.registry, LOADED_KEY).ok()?.as_table()?;
-        let name = entries(loaded).find_map(|(module_name, module)| {
+        entries(loaded).find_map(|(module_name, module)| {
             if module == function {
-                return Some(module_name.to_vec());
+                return Some(excerpt(module_name).to_vec());
             }
             let (name, _) = entries(module.as_table()?).find(|entry| entry.1 == function)?;
             Some(if module_name == b"_G" {
-                name.to_vec()
+                excerpt(name).to_vec()
+            } else if excerpt(module_name) != module_name {
+                excerpt(module_name).to_vec()
             } else {
-                [module_name, b".", name].concat()
+                [module_name, b".", excerpt(name)].concat()
             })
-        })?;
-        Some(until_nul(&name).to_vec())
+        })
     }
 }

@@ -45,7 +45,10 @@ pub fn complain(command: &OsStr, message: &[u8], hint: Option<String>) {
     let label = Painter::for_stream(&io::stderr()).paint(Style::Cyan, "hint:");
     let hint = hint.map_or(String::new(), |hint| format!("{label} {hint}\n"));
     let command = command.as_encoded_bytes();
-    eprint([command, separator, message, b"\n", hint.as_bytes()].concat());
+    // One write keeps a message together, unless it is too long to be worth a copy.
+    let mut stderr = io::BufWriter::new(io::stderr().lock());
+    let parts = [command, separator, message, b"\n", hint.as_bytes()];
+    let _ = parts.iter().try_for_each(|part| stderr.write_all(part));
 }
 
 /// "cannot open x: No such file or directory"

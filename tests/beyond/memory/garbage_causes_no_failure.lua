@@ -17,6 +17,7 @@ file:write(("a line of the file\n"):rep(10), long)
 local numbers = {}
 for i = 1, 5000 do numbers[i] = i end
 local object = setmetatable({}, { __name = "Object" })
+local filling = setmetatable({}, { __concat = function() fill() hoard = nil return "z" end })
 local function depth(n) if n == 0 then return 0 end return 1 + depth(n - 1) end
 local function count(...) return select("#", ...) end
 local function forward(...) return count(0, ...) end
@@ -28,6 +29,8 @@ end
 -- An operation gets a new table, and two new coroutines: one that counts, and one that gives many values.
 local operations = {
   function() return {} end,
+  function() return long .. "-" .. filling .. "y" end,
+  function() fails_with("attempt to call", function() fill() hoard = nil absent() end) end,
   function() return { table.unpack(numbers) } end,
   function() return text .. 12345 end,
   function(t) t.field = 1 end,

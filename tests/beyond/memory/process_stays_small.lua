@@ -73,6 +73,22 @@ function ways.coroutines()
   end
 end
 
+function ways.traceback()
+  local name = ("x"):rep(3e7)
+  _G[name] = function(levels) return (levels > 0 and _G[name](levels - 1) or debug.traceback()) end
+  assert(_G[name](19):find("in function 'xxx"))
+end
+
+function ways.bad_argument()
+  local name = ("x"):rep(6e7)
+  _G[name], string.rep = string.rep, nil
+  assert(select(2, pcall(_G[name])):find("^bad argument #1 to 'xxx"))
+end
+
+function ways.bad_token()
+  assert(select(2, load(("1"):rep(6e7), "=digits")):find("near '111"))
+end
+
 local ok, message = pcall(ways[...])
 assert(ok or message:find("not enough memory$"), message)
 local peak = tonumber(io.open("/proc/self/status"):read("a"):match("VmHWM:%s*(%d+) kB")) / 1024

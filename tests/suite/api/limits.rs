@@ -67,6 +67,10 @@ const SLOW_STEPS: &[&str] = &[
     "arm() for i = 1, 9000 do steps = i local _ = long == other end",
     "arm() for i = 1, 9000 do steps = i local _ = long .. i end",
     "local blank = (' '):rep(2e7) .. 1 arm() for i = 1, 9000 do steps = i local _ = blank + 1 end",
+    "local body = ('steps = steps + (a < b and 1) '):rep(200)
+     local f = load('local a, b = ... for _ = 1, 2 do ' .. body .. ' end')
+     for _ = 1, 20 do f('a', 'b') end steps = 0 arm() f(long, other)",
+    "local format = ('%c'):rep(1e7) arm() os.date(format) steps = 1000",
     "local list = {} for i = 1, 9000 do list[i] = i % 2 == 0 and long or other end
      arm() table.sort(list) steps = #list",
     "local function f(n) if n == 0 then return arm() end return 1, f(n - 1) end

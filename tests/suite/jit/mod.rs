@@ -10,7 +10,7 @@ mod passes;
 mod settling;
 
 use grua_jit::report::{self, TraceReport};
-use grua_jit::{Mode, Options, Passes, Reason};
+use grua_jit::{Mode, Options, Reason};
 use grua_runtime::heap::Allocator;
 use grua_runtime::stdlib::open_libraries;
 use grua_runtime::vm::Vm;
@@ -21,19 +21,20 @@ struct State(Box<Vm>);
 
 impl State {
     fn new() -> State {
-        State::with(Passes::default())
+        State::with(Options {
+            explains_exits: true,
+            ..Options::default()
+        })
     }
 
-    fn with(passes: Passes) -> State {
+    fn with(options: Options) -> State {
         let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
         let options = Options {
             mode: Mode::Brisk,
             background: false,
             budget: false,
-            passes,
             report: true,
-            explains_exits: true,
-            ..Options::default()
+            ..options
         };
         grua_jit::attach(&mut vm, options);
         open_libraries(&mut vm, |_| true).unwrap();

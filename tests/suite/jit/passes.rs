@@ -1,6 +1,6 @@
 //! Each pass can be switched off, which changes the code and not the result.
 
-use grua_jit::{Pass, Passes};
+use grua_jit::{Options, Pass, Passes};
 
 use super::State;
 
@@ -18,7 +18,12 @@ const PROGRAM: &str = "
     assert(sum == 1248999.75 and kept.x == 999, sum)";
 
 fn ir_with(passes: Passes) -> Vec<usize> {
-    let traces = State::with(passes).run(PROGRAM).traces();
+    let traces = State::with(Options {
+        passes,
+        ..Options::default()
+    })
+    .run(PROGRAM)
+    .traces();
     // The text has addresses, which differ from one state to the next.
     let size = |ir: &str| ir.split_whitespace().count();
     traces.iter().map(|trace| size(&trace.ir)).collect()

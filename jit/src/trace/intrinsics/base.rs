@@ -34,7 +34,7 @@ impl Tracer<'_> {
             }
             (Intrinsic::RawGet, &[table, key, ..]) => {
                 let table = self.guard_tag(table, Tag::Table)?;
-                one(self.raw_get(table, key))
+                one(self.raw_get(table, key)?)
             }
             (Intrinsic::RawSet, &[table, key, value, ..]) => {
                 self.guard_tag(table, Tag::Table)?;

@@ -87,6 +87,7 @@ fn add_formatted(
     time: &CalendarTime,
 ) -> Result<(), Throw> {
     while let Some(percent) = format.iter().position(|&byte| byte == b'%') {
+        vm.check_interrupt()?;
         text.add(vm, &format[..percent])?;
         let rest = &format[percent + 1..];
         let Some(letters) = (1..=2)

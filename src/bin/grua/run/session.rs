@@ -1,5 +1,6 @@
 //! Calling Lua code for the user, and reporting how it failed.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::ffi::OsStr;
 
@@ -73,14 +74,14 @@ impl<'a> Session<'a> {
                 output::complain(command, time_out_message(self.options).as_bytes(), None);
                 return Stop::TimedOut;
             }
-            let mut message = until_nul(error.message_bytes()).to_vec();
+            let mut message = Cow::Borrowed(until_nul(error.message_bytes()));
             // A coroutine passes a memory error on as an ordinary one.
             let length = message.iter().take_while(|&&byte| byte != b'\n').count();
             if let Some(limit) = self.options.max_memory
                 && message[..length].ends_with(b"not enough memory")
             {
                 let option = format!(" (--max-memory={})", values::size_text(limit));
-                message.splice(length..length, option.bytes());
+                message.to_mut().splice(length..length, option.bytes());
             }
             output::complain(command, &message, hint(&message, origin));
             Stop::Failed
@@ -96,16 +97,18 @@ pub fn time_out_message(options: &Options) -> String {
 /// The message handler. An object that can describe itself gets no traceback.
 fn describe_error(lua: &Lua, error: Value) -> grua::Result<grua::String> {
     let message = match &error {
-        Value::String(message) => until_nul(message.as_bytes()).to_vec(),
-        Value::Integer(_) | Value::Number(_) => error.to_string()?.into(),
+        Value::String(message) => Cow::Borrowed(until_nul(message.as_bytes())),
+        Value::Integer(_) | Value::Number(_) => error.to_string()?.into_bytes().into(),
         _ => {
             if let Value::Function(describe) = lua.metafield(&error, "__tostring")?
                 && let Value::String(description) = describe.call(&error)?
             {
                 return Ok(description);
             }
-            format!("(error object is a {} value)", error.type_name()).into()
+            format!("(error object is a {} value)", error.type_name())
+                .into_bytes()
+                .into()
         }
     };
-    lua.create_string([&message, &b"\n"[..], lua.traceback(None, 1)?.as_bytes()].concat())
+    lua.create_string([&*message, b"\n", lua.traceback(None, 1)?.as_bytes()].concat())
 }
