@@ -66,6 +66,16 @@ struct Details {
     external: Option<Arc<dyn StdError + Send + Sync>>,
 }
 
+/// A message as text. A replaced byte takes three, so a long message that is not UTF-8 is cut.
+pub(crate) fn readable(bytes: &[u8]) -> String {
+    const MAX_REPLACED: usize = 1 << 20;
+    let start = &bytes[..bytes.len().min(MAX_REPLACED)];
+    str::from_utf8(bytes).map_or_else(
+        |_| String::from_utf8_lossy(start).into_owned(),
+        String::from,
+    )
+}
+
 impl Error {
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
@@ -130,6 +140,7 @@ impl Error {
     }
 
     /// The message, without the traceback. Bytes that are not UTF-8 are replaced.
+    /// If there are such, only the first MiB is given; [`Error::message_bytes`] has all.
     pub fn message(&self) -> &str {
         &self.0.message
     }
@@ -176,7 +187,7 @@ impl Error {
 
     pub(crate) fn from_bytes(kind: ErrorKind, message: &[u8]) -> Error {
         let bytes = str::from_utf8(message).is_err().then(|| message.to_vec());
-        Error::new(kind, String::from_utf8_lossy(message)).amended(|details| details.bytes = bytes)
+        Error::new(kind, readable(message)).amended(|details| details.bytes = bytes)
     }
 
     /// A string is copied, so that the usual error does not hold on to the heap of its state.

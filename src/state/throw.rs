@@ -8,6 +8,7 @@ use grua_runtime::vm::{CatchPoint, Throw, Vm};
 use super::session::RawValue;
 use super::{Raw, Session};
 use crate::convert::Misfit;
+use crate::error::readable;
 use crate::{Error, ErrorKind, IntoLua, Value};
 
 /// Where an error was thrown, noted before the frames are dropped.
@@ -27,16 +28,6 @@ impl Origin {
             function,
         })
     }
-}
-
-/// A message as text. A replaced byte takes three, so a long message that is not UTF-8 is cut.
-fn readable(bytes: &[u8]) -> String {
-    const MAX_REPLACED: usize = 1 << 20;
-    let start = &bytes[..bytes.len().min(MAX_REPLACED)];
-    str::from_utf8(bytes).map_or_else(
-        |_| String::from_utf8_lossy(start).into_owned(),
-        String::from,
-    )
 }
 
 impl Session<'_> {
@@ -96,12 +87,17 @@ impl Session<'_> {
             },
             text => text,
         };
-        let message = match text {
-            Some(text) => readable(text.bytes()),
-            None => format!("(error object is a {} value)", raw.tag().name()),
+        let error = match text {
+            Some(text) if raw.tag() == Tag::Str => Error::from_bytes(kind, text.bytes()),
+            Some(text) => Error::new(kind, readable(text.bytes())).with_value(value),
+            None => Error::new(
+                kind,
+                format!("(error object is a {} value)", raw.tag().name()),
+            )
+            .with_value(value),
         };
         self.lua().state.resume_panic();
-        Error::new(kind, message).with_value(value)
+        error
     }
 
     /// Throws the error that a callback has returned.

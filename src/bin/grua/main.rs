@@ -24,7 +24,7 @@ fn main() -> ExitCode {
     #[cfg(unix)]
     system::restore_broken_pipe_action();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    system::share_one_heap();
+    system::tune_malloc();
 
     let mut arguments: Vec<OsString> = env::args_os().collect();
     if arguments.first().is_none_or(|name| name.is_empty()) {
