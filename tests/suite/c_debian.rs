@@ -314,6 +314,24 @@ fn strings_are_ordered_by_the_locale_that_a_host_sets() {
     }
 }
 
+#[test]
+#[ignore = "needs Debian's packages"]
+fn a_thousand_idle_states_take_no_thread_and_under_100_mb() {
+    let folder = Folder::new();
+    let flags = pkg_config(&["--cflags", "--libs", "lua5.3"]);
+    output_of(
+        compiler(&folder)
+            .args(["-o", "host", &script("many_states.c")])
+            .args(flags),
+    );
+    for threads in ["on", "off"] {
+        let mut host = on_grua(folder.path().join("host"), "on");
+        let printed = output_of(host.env("GRUA_JIT_THREADS", threads));
+        let megabytes = printed.trim().strip_prefix("1 ").map(str::parse::<u32>);
+        assert!(matches!(megabytes, Some(Ok(..100))), "{threads}: {printed}");
+    }
+}
+
 /// Asks for each of these numbers on one connection, and checks what `haproxy.lua` makes of it.
 fn send_requests(server: SocketAddr, numbers: impl Iterator<Item = usize>) {
     let stream = TcpStream::connect(server).unwrap();

@@ -51,21 +51,6 @@ fn closing_the_last_state_ends_the_threads() {
 }
 
 #[test]
-fn a_thousand_states_with_native_code_take_under_100_mb() {
-    let code = "local function resident()
-            return io.open('/proc/self/status'):read('a'):match('VmRSS:%s*(%d+)') * 1024
-        end
-        process.setenv('GRUA_JIT_THREADS', 'off')
-        process.open_state(HOT)
-        local before = resident()
-        for _ = 1, 1000 do process.open_state(HOT) end
-        print(resident() - before)";
-    let printed = run_with_module(&["--jit=off"], code).success();
-    let growth: f64 = printed.trim().parse().unwrap();
-    assert!(growth < 90e6, "{growth}");
-}
-
-#[test]
 fn a_c_host_can_have_native_code_without_a_thread() {
     let code = "process.setenv('GRUA_JIT_THREADS', 'off')
         local function code_mappings()

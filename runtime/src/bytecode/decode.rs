@@ -18,7 +18,10 @@ impl Prototype {
     /// What each instruction does, in order.
     #[inline]
     pub fn operations(&self) -> impl ExactSizeIterator<Item = Operation> + Clone {
-        (0..self.code.len()).map(|pc| self.operation(pc))
+        (0..self.code.len()).map(
+            #[inline(always)]
+            |pc| self.operation(pc),
+        )
     }
 
     /// What the instruction at `pc` does. The function has been compiled or verified.

@@ -8,7 +8,21 @@ use grua_jit::{Pass, Passes};
 
 use crate::coverage::MARK;
 
-const CPU_SECONDS: libc::rlim_t = 20;
+/// How much processor time a run may take. A sweep also pays for starting each of its trials.
+pub const CPU_SECONDS: libc::rlim_t = 20;
+const SWEEP_CPU_SECONDS: libc::rlim_t = 1200;
+
+/// Limits the processor time of this process. It may be called between `fork` and `exec`.
+pub fn limit_time(seconds: libc::rlim_t) {
+    for (resource, limit) in [(libc::RLIMIT_CPU, seconds), (libc::RLIMIT_CORE, 0)] {
+        let limits = libc::rlimit {
+            rlim_cur: limit,
+            rlim_max: limit,
+        };
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::setrlimit(resource, &limits) };
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
@@ -114,18 +128,15 @@ impl Engine {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
-        // SAFETY: `setrlimit` may be called between `fork` and `exec`.
+        let seconds = if self.sweeps() {
+            SWEEP_CPU_SECONDS
+        } else {
+            CPU_SECONDS
+        };
+        // SAFETY: that function may be called here.
         unsafe {
-            command.pre_exec(|| {
-                for (resource, limit) in [(libc::RLIMIT_CPU, CPU_SECONDS), (libc::RLIMIT_CORE, 0)] {
-                    libc::setrlimit(
-                        resource,
-                        &libc::rlimit {
-                            rlim_cur: limit,
-                            rlim_max: limit,
-                        },
-                    );
-                }
+            command.pre_exec(move || {
+                limit_time(seconds);
                 Ok(())
             })
         };

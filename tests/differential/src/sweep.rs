@@ -13,6 +13,8 @@ use std::process::ExitStatus;
 
 use grua_runtime::stress::sweep::{self, Event, LAST_VISIT, Site};
 
+use crate::engine::{CPU_SECONDS, limit_time};
+
 /// What the variable `GRUA_SWEEP` asks for, as in `visit=3,every=10`.
 struct Settings {
     /// `visit`, which may be repeated: at which visits a site has its event.
@@ -221,6 +223,7 @@ impl Sweep {
         // SAFETY: the process has one thread.
         let child = checked(unsafe { libc::fork() })?;
         if child == 0 {
+            limit_time(CPU_SECONDS);
             self.settings.bytes.map_or(Ok(()), limit_output)?;
             return print_to(&file).map(|()| true);
         }
