@@ -144,6 +144,7 @@ fn a_module_that_breaks_the_rules_gets_an_error() {
             "unruly.miss_everything()",
             "attempt to call a nil value\t2\tno value\n",
         ),
+        ("unruly.read_popped_result()", "result 1\n"),
         ("unruly.pile_up_errors()", "3000\n"),
         ("unruly.push_without_asking(100000)", "1\n"),
         (

@@ -55,6 +55,15 @@ fn refuse(vm: &mut Vm, arguments: usize, message: &str) -> Resumed {
     Resumed::Failed(refusal.err().unwrap_or(Throw::Error))
 }
 
+/// HAProxy 2.6 pops a resumed thread's result before it copies the text, without its lock. The
+/// reference's collector hardly ever gets to the string in that time, but one for young objects does.
+fn keep_last_result(vm: &mut Vm) {
+    const LONGEST_KEPT: usize = 64 << 10;
+    let result = vm.frame_slots().last().and_then(|slot| slot.get().as_str());
+    let kept = result.filter(|text| text.bytes().len() <= LONGEST_KEPT);
+    vm.current_thread().last_result.set(kept);
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn lua_resume(state: State, from: Option<State>, arguments: c_int) -> c_int {
     let arguments = count(arguments);
@@ -68,6 +77,7 @@ extern "C" fn lua_resume(state: State, from: Option<State>, arguments: c_int) ->
             Some(message) => refuse(vm, arguments, message),
             None => vm.at_host_depth(depth, |vm| vm.resume_current(resumer, arguments)),
         };
+        keep_last_result(vm);
         // The host will push the next arguments without asking.
         vm.try_reserve(FREE_SLOTS);
         resumed

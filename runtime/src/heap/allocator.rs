@@ -39,7 +39,7 @@ impl Allocator {
         (self.function, self.data)
     }
 
-    pub(super) fn is_system(self) -> bool {
+    pub(crate) fn is_system(self) -> bool {
         std::ptr::fn_addr_eq(self.function, Self::SYSTEM.function)
     }
 

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::sync::Weak;
 
+use super::Str;
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::vm::{Catcher, Continuation, Hook, Nesting, Stack, Throw, Vm};
 
@@ -32,6 +33,8 @@ pub struct Thread {
     pub vm: Cell<*mut Vm>,
     /// For the C API: the innermost call into C on this thread, which is where its errors jump to.
     pub c_call: Cell<*mut std::ffi::c_void>,
+    /// For the C API: a string that lives as long as the thread, if it is set while that is current.
+    pub last_result: Cell<Option<Gc<Str>>>,
     /// While the thread is the current one the VM has the stack, unless it has [lent](Vm::lend_stack) it.
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
@@ -75,6 +78,7 @@ impl Gc<Thread> {
 
     pub(crate) fn trace(self, heap: &mut Heap) -> usize {
         heap.mark_value(self.resumer.get().into());
+        heap.mark_value(self.last_result.get().into());
         self.stack.get().trace(heap);
         self.stack_bytes()
     }
@@ -111,6 +115,7 @@ impl Heap {
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
             c_call: Cell::new(std::ptr::null_mut()),
+            last_result: Cell::new(None),
             stack: Cell::new(stack),
             resumer: Cell::new(None),
             wait: Cell::default(),

@@ -190,11 +190,11 @@ impl Stack {
         Ok(())
     }
 
-    /// Moves the stack: always while it is small, and then less often.
+    /// Moves the stack: always while it is small, and then less often. A host's allocator would see it.
     #[inline(always)]
     pub(crate) fn move_if_stressed(&mut self, heap: &Heap) {
         let size = self.size();
-        if Stress::Stack.strikes(1 + size / 256 * (size / 64)) {
+        if Stress::Stack.strikes(1 + size / 256 * (size / 64)) && heap.allocator().is_system() {
             _ = self.move_to_new_block(heap, size);
         }
     }

@@ -77,6 +77,19 @@ static int pile_up_errors(lua_State *L) {
     return lua_pushinteger(L, failures), 1;
 }
 
+/* Reads a coroutine's result after popping it, when others have taken the place of all garbage. */
+static int read_popped_result(lua_State *L) {
+    lua_State *thread = lua_newthread(L);
+    luaL_loadstring(thread, "return 'result ' .. 1");
+    lua_resume(thread, L, 0);
+    const char *text = lua_tostring(thread, -1);
+    lua_pop(thread, 1);
+    lua_gc(L, LUA_GCCOLLECT, 0);
+    for (int i = 0; i < 10000; i++, lua_pop(L, 1))
+        lua_pushfstring(L, "new %d", i);
+    return lua_pushstring(L, text), 1;
+}
+
 int luaopen_unruly(lua_State *L) {
     static const luaL_Reg functions[] = {
         {"swallow_errors", swallow_errors},
@@ -87,6 +100,7 @@ int luaopen_unruly(lua_State *L) {
         {"store_in", store_in},
         {"miss_everything", miss_everything},
         {"pile_up_errors", pile_up_errors},
+        {"read_popped_result", read_popped_result},
         {NULL, NULL},
     };
     luaL_newlib(L, functions);
