@@ -127,9 +127,11 @@ impl Error {
     #[cold]
     pub fn from_value(value: Value) -> Error {
         Error::wrapped_in(&value).unwrap_or_else(|| {
-            let message = value
-                .to_string()
-                .unwrap_or_else(|_| value.type_name().into());
+            let message = match value {
+                Value::String(_) => Ok(String::new()),
+                _ => value.with_text(readable),
+            };
+            let message = message.unwrap_or_else(|_| value.type_name().into());
             Error::new(ErrorKind::Runtime, message).with_value(value)
         })
     }

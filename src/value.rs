@@ -107,23 +107,32 @@ impl Value {
 
     /// Lua's `tostring`, which may call `__tostring`. Bytes that are not UTF-8 are replaced.
     pub fn to_string(&self) -> Result<String> {
+        self.with_text(|text| String::from_utf8_lossy(text).into_owned())
+    }
+
+    /// Lends `read` what `tostring` gives.
+    pub(crate) fn with_text<T>(&self, read: fn(&[u8]) -> T) -> Result<T> {
         let mut text = Vec::new();
         match self {
             Value::Nil => text.extend(b"nil"),
-            Value::Boolean(truth) => return Ok(truth.to_string()),
-            Value::LightUserData(pointer) => return Ok(format!("userdata: {:p}", pointer.0)),
+            Value::Boolean(truth) => text.extend(truth.to_string().bytes()),
+            Value::LightUserData(pointer) => {
+                text.extend(format!("userdata: {:p}", pointer.0).bytes());
+            }
             Value::Integer(integer) => number::write_int(&mut text, *integer),
             Value::Number(float) => number::write_float(&mut text, *float),
-            Value::String(string) => text.extend(string.as_bytes()),
+            Value::String(string) => return Ok(read(string.as_bytes())),
             Value::Table(Table(handle))
             | Value::Function(Function(handle))
             | Value::Thread(Thread(handle))
-            | Value::UserData(AnyUserData(handle)) => handle.lua().enter(|session| {
-                text.extend(session.attempt(|vm| vm.stringify(handle.value()))?.bytes());
-                Ok(())
-            })?,
+            | Value::UserData(AnyUserData(handle)) => {
+                return handle.lua().enter(|session| {
+                    let string = session.attempt(|vm| vm.stringify(handle.value()))?;
+                    Ok(read(string.bytes()))
+                });
+            }
         }
-        Ok(String::from_utf8_lossy(&text).into_owned())
+        Ok(read(&text))
     }
 
     #[inline]

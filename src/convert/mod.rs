@@ -9,6 +9,7 @@ mod scalars;
 
 pub use multi::{FromLuaMulti, IntoLuaMulti, Misfit, MultiValue, Variadic};
 
+use grua_runtime::bytecode::excerpt;
 use grua_runtime::value::Tag;
 
 use crate::state::{Raw, Session};
@@ -74,7 +75,7 @@ impl Raw {
     pub(crate) fn mismatch(self, expected: &str, session: &mut Session) -> Error {
         Error::mismatch(
             expected,
-            &String::from_utf8_lossy(session.vm().type_name(self.0)),
+            &String::from_utf8_lossy(excerpt(session.vm().type_name(self.0))),
         )
     }
 }

@@ -100,9 +100,44 @@ fn a_memory_limit_bounds_the_process() {
         "coroutines",
         "traceback",
         "bad_argument",
+        "bad_type",
         "bad_token",
     ] {
         check_within("64M", &["process_stays_small.lua", way]);
+    }
+}
+
+#[test]
+fn a_long_pattern_of_few_items_is_small() {
+    check_within("16M", &["long_patterns_of_few_items.lua"]);
+}
+
+#[test]
+fn a_huge_error_is_reported_whole_by_a_small_process() {
+    for (way, length) in [
+        ("bytes", 31_000_000),
+        ("text", 31_000_000),
+        ("described", 60_000_000),
+        ("like_a_memory_error", 59_500_000),
+        ("like_a_syntax_error", 60_000_000),
+        ("from_a_coroutine", 60_000_000),
+        ("from_a_description", 60_000_000),
+        ("from_a_finalizer", 20_000_000),
+        ("from_print", 60_000_000),
+    ] {
+        let mut command = grua();
+        command
+            .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/beyond/memory"))
+            .args(["--max-memory=64M", "-i", "reporting_a_huge_error.lua", way]);
+        let outcome = run(&mut command, b"1\n");
+        let written = outcome.stderr.len();
+        assert!(
+            (length..length + 500).contains(&written),
+            "{way}: {written}"
+        );
+        let out = outcome.out();
+        let peak: u32 = out.rsplit_once("peak ").unwrap().1.parse().unwrap();
+        assert!(peak < 2 * 64 + 20, "{way}: {peak} MiB");
     }
 }
 

@@ -224,6 +224,17 @@ fn the_sandbox_has_no_way_out() {
 }
 
 #[test]
+fn a_sandboxed_script_cannot_have_a_file_read_for_a_hint() {
+    let folder = Folder::new();
+    folder.write("private", b"<const>");
+    let forged = ["-e", "error(\"private:1: near '<'\", 0)"];
+    run(folder.grua().args(forged), b"").assert_failure("hint");
+    let outcome = run(folder.grua().arg("--sandbox").args(forged), b"");
+    outcome.assert_failure("private:1:");
+    assert!(!outcome.err().contains("hint"));
+}
+
+#[test]
 fn hints_name_the_cause() {
     let folder = Folder::new();
     for (source, hint) in [

@@ -1,6 +1,7 @@
 //! Checking and converting a native function's arguments, with the reference's complaints.
 
 use super::{Throw, Vm};
+use crate::bytecode::excerpt;
 use crate::heap::Gc;
 use crate::number::Number;
 use crate::object::{Str, Table};
@@ -71,7 +72,7 @@ impl Vm {
             return b"no value";
         };
         match self.given_name(value) {
-            Some(name) => name,
+            Some(name) => excerpt(name),
             None if value.tag() == Tag::Pointer => b"light userdata",
             None => value.tag().name().as_bytes(),
         }

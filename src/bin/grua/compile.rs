@@ -37,7 +37,7 @@ pub fn run(options: &Options, command: &OsStr) -> Result<ExitCode, String> {
             Ok(function) => function,
             Err(error) => {
                 let message = error.message_bytes();
-                output::complain(command, message, hint(message, Origin::File(path)));
+                output::complain(command, &[message], hint(message, Origin::File(path)));
                 status = ExitCode::FAILURE;
                 continue;
             }

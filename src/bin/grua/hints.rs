@@ -60,11 +60,20 @@ const LUAJIT_MODULES: &[(&str, &str)] = &[
 #[derive(Clone, Copy)]
 pub enum Origin<'a> {
     Unknown,
+    /// No file is to be read, whatever the message names.
+    Withheld,
     File(&'a Path),
     Text(&'a [u8]),
 }
 
+/// The errors that have hints quote little. A longer message is a script's own, and may be too long
+/// to copy.
+const MAX_MESSAGE_LENGTH: usize = 256 << 10;
+
 pub fn hint(message: &[u8], origin: Origin) -> Option<String> {
+    if message.len() > MAX_MESSAGE_LENGTH {
+        return None;
+    }
     let text = String::from_utf8_lossy(message);
     let text = text.split("\nstack traceback:").next()?;
     luajit_module(text).or_else(|| {
@@ -160,6 +169,7 @@ fn failed_line(message: &[u8], origin: Origin) -> Option<Vec<u8>> {
     let read = |path: &Path| path.is_file().then(|| fs::read(path).ok())?;
     let source = match origin {
         Origin::Text(text) => text.to_vec(),
+        Origin::Withheld => return None,
         Origin::File(path) => read(path)?,
         Origin::Unknown => read(Path::new(&os_text(chunk.trim_ascii_start())))?,
     };

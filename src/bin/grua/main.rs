@@ -35,7 +35,7 @@ fn main() -> ExitCode {
         Err(error) => Err(explain(error)),
     };
     outcome.unwrap_or_else(|message| {
-        output::complain(&arguments[0], message.as_bytes(), None);
+        output::complain(&arguments[0], &[message.as_bytes()], None);
         ExitCode::FAILURE
     })
 }

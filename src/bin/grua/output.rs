@@ -40,14 +40,15 @@ pub fn eprint(contents: impl AsRef<[u8]>) {
 }
 
 /// Reports an error after the command's name, unless that is empty, and then its likely cause.
-pub fn complain(command: &OsStr, message: &[u8], hint: Option<String>) {
+/// The message comes in parts, since one may be too long to copy.
+pub fn complain(command: &OsStr, message: &[&[u8]], hint: Option<String>) {
     let separator: &[u8] = if command.is_empty() { b"" } else { b": " };
     let label = Painter::for_stream(&io::stderr()).paint(Style::Cyan, "hint:");
     let hint = hint.map_or(String::new(), |hint| format!("{label} {hint}\n"));
     let command = command.as_encoded_bytes();
     // One write keeps a message together, unless it is too long to be worth a copy.
     let mut stderr = io::BufWriter::new(io::stderr().lock());
-    let parts = [command, separator, message, b"\n", hint.as_bytes()];
+    let parts = [&[command, separator], message, &[b"\n", hint.as_bytes()]].concat();
     let _ = parts.iter().try_for_each(|part| stderr.write_all(part));
 }
 

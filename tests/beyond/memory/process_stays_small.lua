@@ -85,6 +85,11 @@ function ways.bad_argument()
   assert(select(2, pcall(_G[name])):find("^bad argument #1 to 'xxx"))
 end
 
+function ways.bad_type()
+  local named = setmetatable({}, { __name = ("x"):rep(6e7) })
+  assert(select(2, pcall(string.rep, named)):find("string expected, got xxx"))
+end
+
 function ways.bad_token()
   assert(select(2, load(("1"):rep(6e7), "=digits")):find("near '111"))
 end

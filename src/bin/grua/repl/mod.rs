@@ -6,7 +6,7 @@ mod input;
 use std::ffi::OsStr;
 
 use grua::{Error, Function, MultiValue, Value};
-use grua_runtime::bytecode::until_nul;
+use grua_runtime::bytecode::excerpt;
 
 use crate::hints::Origin;
 use crate::run::{Session, Stop};
@@ -53,7 +53,7 @@ fn read_and_run(session: &Session, input: &mut Input) -> Result<Flow, Stop> {
     input.remember(&text);
     let function = session.check(compiled, Origin::Text(&text))?;
     let values = session.check(session.call(&function, ()), Origin::Unknown)?;
-    session.check(print(session, values), Origin::Unknown)?;
+    print(session, values)?;
     Ok(Flow::Continues)
 }
 
@@ -63,7 +63,7 @@ fn compile(session: &Session, text: &[u8]) -> grua::Result<Function> {
 
 fn prompt(session: &Session, variable: &str, default: &str) -> Vec<u8> {
     match session.lua.globals().get(variable) {
-        Ok(Value::String(prompt)) => until_nul(prompt.as_bytes()).into(),
+        Ok(Value::String(prompt)) => excerpt(prompt.as_bytes()).into(),
         Ok(number @ (Value::Integer(_) | Value::Number(_))) => {
             number.to_string().unwrap_or_default().into()
         }
@@ -72,15 +72,13 @@ fn prompt(session: &Session, variable: &str, default: &str) -> Vec<u8> {
 }
 
 /// Shows values with whatever `print` is at the time.
-fn print(session: &Session, values: MultiValue) -> grua::Result<()> {
+fn print(session: &Session, values: MultiValue) -> Result<(), Stop> {
     if values.is_empty() {
         return Ok(());
     }
     let printed = session
         .global_function("print")
         .and_then(|print| print.call(values));
-    printed.map_err(|error| match error.kind() {
-        grua::ErrorKind::Timeout => error,
-        _ => Error::runtime(format!("error calling 'print' ({})", error.message())),
-    })
+    let words = ["error calling 'print' (", ")"];
+    printed.map_err(|error| session.report(&error, words, Origin::Unknown))
 }

@@ -24,7 +24,7 @@ pub fn run(options: &Options, arguments: &[OsString]) -> Result<ExitCode, String
     let deadline = options.timeout.map(|timeout| Instant::now() + timeout);
     let command = arguments[0].clone();
     let time_out = session::time_out_message(options);
-    let report_time_out = move || output::complain(&command, time_out.as_bytes(), None);
+    let report_time_out = move || output::complain(&command, &[time_out.as_bytes()], None);
     let watchdog = deadline.map(|deadline| Watchdog::start(deadline, report_time_out.clone()));
     let _watchdog = watchdog.transpose()?;
 

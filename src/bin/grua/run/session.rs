@@ -68,24 +68,36 @@ impl<'a> Session<'a> {
 
     /// Reports an error, with the option that set the limit if one was reached.
     pub fn check<T>(&self, result: grua::Result<T>, origin: Origin) -> Result<T, Stop> {
-        result.map_err(|error| {
-            let command = self.command.get();
-            if error.kind() == ErrorKind::Timeout {
-                output::complain(command, time_out_message(self.options).as_bytes(), None);
-                return Stop::TimedOut;
+        result.map_err(|error| self.report(&error, ["", ""], origin))
+    }
+
+    /// Reports an error with some words before and after it. A script may have made its message as
+    /// large as the memory limit, so that is not copied.
+    pub fn report(&self, error: &Error, [before, after]: [&str; 2], origin: Origin) -> Stop {
+        let command = self.command.get();
+        if error.kind() == ErrorKind::Timeout {
+            output::complain(command, &[time_out_message(self.options).as_bytes()], None);
+            return Stop::TimedOut;
+        }
+        let message = until_nul(error.message_bytes());
+        let length = message.iter().take_while(|&&byte| byte != b'\n').count();
+        let (first_line, rest) = message.split_at(length);
+        // A coroutine passes a memory error on as an ordinary one.
+        let option = match self.options.max_memory {
+            Some(limit) if first_line.ends_with(b"not enough memory") => {
+                format!(" (--max-memory={})", values::size_text(limit))
             }
-            let mut message = Cow::Borrowed(until_nul(error.message_bytes()));
-            // A coroutine passes a memory error on as an ordinary one.
-            let length = message.iter().take_while(|&&byte| byte != b'\n').count();
-            if let Some(limit) = self.options.max_memory
-                && message[..length].ends_with(b"not enough memory")
-            {
-                let option = format!(" (--max-memory={})", values::size_text(limit));
-                message.to_mut().splice(length..length, option.bytes());
-            }
-            output::complain(command, &message, hint(&message, origin));
-            Stop::Failed
-        })
+            _ => String::new(),
+        };
+        // A sandboxed script loads no file, and must not have one read by naming it in a message.
+        let origin = match origin {
+            Origin::Unknown if self.options.sandbox => Origin::Withheld,
+            _ => origin,
+        };
+        let (before, after) = (before.as_bytes(), after.as_bytes());
+        let parts = [before, first_line, option.as_bytes(), rest, after];
+        output::complain(command, &parts, hint(message, origin));
+        Stop::Failed
     }
 }
 

@@ -23,7 +23,7 @@ impl Default for Pattern {
 impl Pattern {
     /// The most memory that compiling `source` takes.
     pub fn size_for(source: &[u8]) -> usize {
-        source.len().saturating_mul(size_of::<Item>())
+        most_items(source).saturating_mul(size_of::<Item>())
     }
 
     pub(super) fn size(&self) -> usize {
@@ -38,7 +38,7 @@ impl Pattern {
             items,
             ..Pattern::default()
         };
-        self.items.try_reserve_exact(source.len())?;
+        self.items.try_reserve_exact(most_items(source))?;
         while let Some(&byte) = source.split_off_first() {
             let mut item = Item {
                 op: Op::One,
@@ -193,6 +193,23 @@ impl Pattern {
                 .any(|item| matches!(item.op, Op::Again(_))))
         .then_some(index)
     }
+}
+
+/// How many items to make room for. An item takes a byte of the text or more, which is near enough
+/// for a short pattern. A long one is read twice, since a single set may be all of it.
+fn most_items(mut source: &[u8]) -> usize {
+    const MAX_UNCOUNTED_LENGTH: usize = 256;
+    if source.len() <= MAX_UNCOUNTED_LENGTH {
+        return source.len();
+    }
+    let (mut captures, mut set, mut count) = (Pattern::default(), ByteSet::EMPTY, 0);
+    while let Some(&byte) = source.split_off_first() {
+        count += 1;
+        if captures.read_item(byte, &mut source, &mut set).is_err() {
+            break;
+        }
+    }
+    count
 }
 
 fn eat(source: &mut &[u8], byte: u8) -> bool {
