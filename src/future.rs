@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use grua_runtime::stdlib::coroutine::{Wait, can_suspend, has_suspended, suspend};
+use grua_runtime::vm::suspension::{Wait, can_suspend, has_suspended, suspend};
 use grua_runtime::vm::{Continuation, Resumption, Throw, Vm};
 
 use crate::state::{Session, State};

@@ -4,7 +4,9 @@
 
 pub mod background;
 pub mod bytecode;
+pub mod code;
 pub mod compile;
+pub mod feedback;
 pub mod heap;
 mod hint;
 pub mod interpreter;
@@ -12,9 +14,11 @@ pub mod machine_stack;
 pub mod native_code;
 pub mod number;
 pub mod object;
+pub mod pattern;
 pub mod signal;
 pub mod stdlib;
 pub mod stress;
 pub mod syntax;
+pub mod system;
 pub mod value;
 pub mod vm;

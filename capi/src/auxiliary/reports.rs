@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 
 use grua_runtime::stdlib::outcome::{give_outcome, give_termination};
-use grua_runtime::stdlib::system::{Errno, Termination};
+use grua_runtime::system::{Errno, Termination};
 
 use crate::abi::Text;
 use crate::state::State;

@@ -20,6 +20,7 @@ mod interner;
 mod large;
 mod mark;
 pub(crate) mod space;
+pub mod traces;
 mod verify;
 mod weak;
 
@@ -31,7 +32,6 @@ use std::collections::VecDeque;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use crate::native_code::Registry;
 use crate::object::{Native, Proto, Shapes, Str, Table};
 use crate::signal::{Signal, Signals};
 use crate::stress;
@@ -41,6 +41,7 @@ pub use headroom::{is_address_space_limited, is_available};
 use interner::Interner;
 use large::LargeBlocks;
 use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Run, Space, class_of};
+use traces::Registry;
 
 /// What pages may take whatever the limit is, since each size class needs some of its own.
 const SPARE_PAGES_BYTES: usize = 2 << 20;

@@ -2,11 +2,12 @@
 //!
 //! Each gives `None` or `false`, having changed no Lua value, if the generic routine must take over.
 
-use super::{FieldSite, Instr, Outcome, TableSite, seen};
+use crate::code::{Instr, seen};
+use crate::feedback::{FieldSite, Outcome, TableSite};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::float_to_int;
 use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, SETTLING_LENGTH, flag};
-use crate::object::{Event, ShapeKind, Str, Table};
+use crate::object::{Event, ShapeKind, Table};
 use crate::value::{Tag, Value};
 use crate::vm::Vm;
 
@@ -49,38 +50,6 @@ fn array_kind_at(table: Gc<Table>, key: Value) -> Option<u32> {
     table
         .element_index(key.as_int()?)
         .map(|_| array_kind(table))
-}
-
-impl Heap {
-    /// Looks `key` up from a value of `__index` on, as long as the chain is of tables.
-    #[inline(always)]
-    pub fn inherited(&self, class: Value, key: Gc<Str>) -> Option<Value> {
-        self.inherited_by(
-            class,
-            #[inline(always)]
-            |table| table.get_short(key),
-        )
-    }
-
-    #[inline(always)]
-    pub(super) fn inherited_by(
-        &self,
-        mut class: Value,
-        get: impl Fn(Gc<Table>) -> Value,
-    ) -> Option<Value> {
-        for _ in 0..32 {
-            let table = class.as_table()?;
-            let value = get(table);
-            let Some(metatable) = table.metatable().filter(|_| value.is_nil()) else {
-                return Some(value);
-            };
-            class = self.index_handler(metatable);
-            if class.is_nil() {
-                return Some(class);
-            }
-        }
-        None
-    }
 }
 
 impl FieldSite {

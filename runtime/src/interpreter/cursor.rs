@@ -12,7 +12,8 @@
 //!
 //! [performed]: Cursor::perform
 
-use super::{FieldSite, Instr};
+use crate::code::Instr;
+use crate::feedback::FieldSite;
 use crate::heap::Gc;
 use crate::object::{Closure, Upvalue};
 use crate::value::{Slot, Value};
@@ -73,7 +74,7 @@ macro_rules! handler {
         $(#[$attribute])*
         fn $name $(<$($type: $bound),*>)? (
             vm: *mut $crate::vm::Vm,
-            pc: *const $crate::interpreter::Instr,
+            pc: *const $crate::code::Instr,
             base: *mut $crate::value::Slot,
             handlers: &'static $crate::interpreter::cursor::Handlers,
             $($extra: $extra_type)?

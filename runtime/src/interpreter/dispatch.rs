@@ -2,10 +2,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Op;
 use super::cursor::{Cursor, Flow, Handlers, PAUSES, Pause};
 use super::handlers::{calls, frames, loops};
 use super::operations::HANDLERS;
+use crate::code::Op;
 use crate::hint::by_words;
 use crate::signal::Signal;
 use crate::vm::driver::Step;

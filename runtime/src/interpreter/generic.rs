@@ -1,7 +1,8 @@
 //! The full meaning of the instructions that may fail or call a metamethod.
 
-use super::{Instr, Op, access, seen};
+use super::access;
 use crate::bytecode::{Comparison, Indexed, Operand, Operation};
+use crate::code::{Instr, Op, seen};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{Number, float_to_int};
 use crate::object::table::MAX_INLINE_ELEMENTS;

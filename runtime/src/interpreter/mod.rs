@@ -2,7 +2,7 @@
 //!
 //! A function's bytecode is [translated](translate) one to one into [`Instr`]s. Each has a
 //! [handler](handlers) for its common cases, which [jumps](cursor) to that of the next; common
-//! runs of instructions [share one](operations). [`access`] has the next most common cases for
+//! sequences [share one](operations), as superinstructions. [`access`] has the next most common cases for
 //! tables, and [`generic`] can run any instruction, for the interpreter and for native code.
 
 mod access;
@@ -10,12 +10,9 @@ mod cursor;
 mod dispatch;
 mod generic;
 mod handlers;
-mod instr;
 mod operations;
-mod sites;
 mod translate;
 
-pub use instr::{Instr, seen};
-pub(crate) use instr::{PROLOGUE, untranslated};
-use operations::Op;
-pub use sites::{Case, FieldSite, OperatorSite, Outcome, Sites, TableSite, Target};
+// What the compiler reads of the interpreter's work.
+pub use crate::code::{Instr, seen};
+pub use crate::feedback::{Case, FieldSite, OperatorSite, Outcome, Sites, TableSite, Target};

@@ -2,15 +2,15 @@
 
 use std::cell::Cell;
 
-use super::operations::{fuse, set_op};
-use super::{FieldSite, Instr, Op, PROLOGUE, TableSite};
 use crate::bytecode::{
     Captures, Comparison, Constant, Count, Indexed, Operand, Operation, Prototype,
 };
+use crate::code::{Instr, Op, PROLOGUE, fuse, set_op};
+use crate::feedback::{FieldSite, TableSite};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::ArithOp;
 use crate::object::table::MAX_INLINE_SLOTS;
-use crate::object::{Body, Proto, Str};
+use crate::object::{Body, Proto};
 use crate::value::{Tag, Value};
 use crate::vm::link::MAX_CODE;
 
@@ -111,24 +111,6 @@ pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result
     proto.enter.set(code.wrapping_add(1));
     proto.code.set(code.wrapping_add(PROLOGUE));
     Ok(())
-}
-
-impl Body {
-    /// The constant that an operand names, if it is not a register.
-    #[inline(always)]
-    pub fn constant(&self, operand: Operand) -> Option<Value> {
-        match operand {
-            Operand::Constant(index) => Some(self.constants[index as usize]),
-            Operand::Register(_) => None,
-        }
-    }
-
-    /// The key that an operand names, if it is a constant short string.
-    pub fn field_name(&self, operand: Operand) -> Option<Gc<Str>> {
-        self.constant(operand)?
-            .as_str()
-            .filter(|name| name.is_short())
-    }
 }
 
 struct Translator<'a> {

@@ -5,9 +5,9 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::EntryPoint;
+use crate::code::Instr;
 use crate::heap::Gc;
 use crate::hint::by_words;
-use crate::interpreter::Instr;
 use crate::machine_stack::with_ample_room;
 use crate::object::Proto;
 use crate::stress::sweep;

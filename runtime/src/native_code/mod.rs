@@ -1,20 +1,17 @@
-//! The runtime's side of native code: when it is asked for, how it is entered, and what it assumes.
+//! The runtime's side of native code: when it is asked for, how it is entered, and what it calls.
 //!
-//! The runtime knows the compiler only as a [`Compiler`].
+//! The runtime knows the compiler only as a [`Compiler`]. The heap lists the traces, and
+//! `object/assumptions.rs` what they may assume.
 
-mod assumptions;
 mod entry;
 pub mod layout;
-mod registry;
 mod resumption;
 pub mod routines;
 pub mod transfers;
 
-pub(crate) use assumptions::Watchers;
+pub use crate::heap::traces::{EntryPoint, Needs, TraceId};
 pub(crate) use entry::Backend;
 pub use entry::{Compiler, EXITED, Outcome, RECURSIVE, Trampoline, UNWOUND};
-pub(crate) use registry::Registry;
-pub use registry::{EntryPoint, Needs, TraceId};
 
 /// The host data of a native function with [`crate::object::Intrinsic::Numeric`]. Native code
 /// calls `address` in its place, as `extern "C" fn(context, arguments...) -> result`, when the

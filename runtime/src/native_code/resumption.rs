@@ -1,33 +1,12 @@
 //! Going on in native code when a coroutine is resumed.
 
-use super::EntryPoint;
+use crate::code::Instr;
+use crate::heap::traces::{EntryPoint, RESUMPTION_LINES};
 use crate::hint::by_words;
-use crate::interpreter::Instr;
 use crate::value::Slot;
 use crate::vm::driver::Step;
 use crate::vm::link::{Kind, Link};
 use crate::vm::{Throw, Vm};
-
-const LINES: usize = 64;
-
-/// A cache of the code that follows call instructions. To find it through the frame's function
-/// takes a chain of loads that is as long as all the rest of a resume.
-pub(super) struct Resumptions {
-    /// The address of an instruction, and that of its code or zero. They are dropped whenever code
-    /// is installed or removed.
-    lines: [(usize, usize); LINES],
-    /// How many coroutines have resumed in the interpreter since the compiler heard of one.
-    interpreted: u8,
-}
-
-impl Default for Resumptions {
-    fn default() -> Self {
-        Resumptions {
-            lines: [(0, 0); LINES],
-            interpreted: 0,
-        }
-    }
-}
 
 impl Vm {
     /// Goes on with a coroutine, whose call of `function` has ended with `count` values, up to the top.
@@ -73,7 +52,7 @@ impl Vm {
     /// The code that follows a call of the current frame, or zero.
     #[inline(always)]
     fn code_after(&mut self, call: *const Instr) -> usize {
-        let line = call as usize / size_of::<Instr>() % LINES;
+        let line = call as usize / size_of::<Instr>() % RESUMPTION_LINES;
         if self.heap.code.resumptions.lines[line].0 != call as usize {
             self.fill_resumption(line, call);
         }

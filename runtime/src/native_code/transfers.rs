@@ -12,8 +12,8 @@
 )]
 
 use super::{EXITED, Outcome, RECURSIVE, UNWOUND};
+use crate::code::Instr;
 use crate::heap::{Gc, Header, OutOfMemory};
-use crate::interpreter::Instr;
 use crate::machine_stack::stack_pointer;
 use crate::object::{Intrinsic, Native, Upvalue};
 use crate::signal::Signal;

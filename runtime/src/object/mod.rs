@@ -1,7 +1,9 @@
 //! The kinds of object in the heap.
 
+mod assumptions;
 mod event;
 mod function;
+mod inheritance;
 mod proto;
 mod shape;
 mod string;

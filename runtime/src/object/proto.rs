@@ -4,12 +4,13 @@ use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
-use super::Closure;
-use crate::bytecode::{Prototype, RegisterSet};
+use super::{Closure, Str};
+use crate::bytecode::{Operand, Prototype, RegisterSet};
+use crate::code::{Instr, PROLOGUE, untranslated};
+use crate::feedback::Sites;
+use crate::heap::traces::EntryPoint;
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
-use crate::interpreter::{Instr, PROLOGUE, Sites, untranslated};
 use crate::machine_stack::with_ample_room;
-use crate::native_code::EntryPoint;
 use crate::value::Value;
 
 /// A local variable that closures capture, as the source declares it. Upvalues of different
@@ -34,6 +35,22 @@ pub struct Body {
 }
 
 impl Body {
+    /// The constant that an operand names, if it is not a register.
+    #[inline(always)]
+    pub fn constant(&self, operand: Operand) -> Option<Value> {
+        match operand {
+            Operand::Constant(index) => Some(self.constants[index as usize]),
+            Operand::Register(_) => None,
+        }
+    }
+
+    /// The key that an operand names, if it is a constant short string.
+    pub fn field_name(&self, operand: Operand) -> Option<Gc<Str>> {
+        self.constant(operand)?
+            .as_str()
+            .filter(|name| name.is_short())
+    }
+
     /// The variable that a closure gets by capturing a register.
     pub fn variable(&self, register: u32) -> Variable {
         Variable {

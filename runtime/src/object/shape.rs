@@ -10,10 +10,10 @@ use std::cell::{Cell, RefCell, UnsafeCell};
 
 use rustc_hash::FxHashMap;
 
+use super::assumptions::Watchers;
 use super::{Event, Str};
 use crate::bytecode::Prototype;
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
-use crate::native_code::Watchers;
 
 /// The most keys in a shared shape.
 pub(crate) const MAX_SHARED_KEYS: usize = 64;

@@ -39,7 +39,7 @@ pub struct Thread {
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
     pub(crate) resumer: Cell<Option<Gc<Thread>>>,
-    /// The host's [`Wait`](crate::stdlib::coroutine::Wait) for which it was last suspended.
+    /// The host's [`Wait`](crate::vm::suspension::Wait) for which it was last suspended.
     pub(crate) wait: Cell<Weak<()>>,
     pub(crate) continuations: RefCell<Vec<Continuation>>,
     pub(crate) catcher: Cell<Catcher>,

@@ -1,6 +1,6 @@
 //! Getting file descriptors back from handles that a script has left to the collector.
 
-use super::system::{Errno, File, NULL_DEVICE};
+use crate::system::{Errno, File, NULL_DEVICE};
 use crate::vm::{Throw, Vm};
 
 /// How much nearer an open file brings the next collection: about what C allocates for it.

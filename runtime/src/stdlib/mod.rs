@@ -14,7 +14,6 @@ pub mod outcome;
 pub mod package;
 pub mod script;
 pub mod string;
-pub mod system;
 pub mod table;
 pub mod utf8;
 

@@ -1,7 +1,7 @@
 //! How `io` and `os` tell a script what the system answered.
 
-use super::system::{Errno, Termination};
 use crate::bytecode::until_nul;
+use crate::system::{Errno, Termination};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 

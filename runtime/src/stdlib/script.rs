@@ -4,10 +4,10 @@ use super::buffer::{Buffer, with_buffer};
 use super::descriptors::with_descriptor;
 use super::encoding::{DecodeError, from_utf16, skip_preamble};
 use super::io::read_up_to;
-use super::system::{Errno, File, Standard};
 use crate::bytecode::{SIGNATURE, chunk_id, until_nul};
 use crate::heap::Gc;
 use crate::object::Closure;
+use crate::system::{Errno, File, Standard};
 use crate::vm::{Throw, Vm};
 
 /// The state's [`Vm::extension`] that says what `load`, `dofile` and `require` accept.

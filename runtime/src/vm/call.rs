@@ -3,8 +3,8 @@
 use super::driver::Step;
 use super::link::{self, Kind, Link};
 use super::{MAX_HOST_DEPTH, Throw, Vm};
+use crate::code::Instr;
 use crate::heap::Gc;
-use crate::interpreter::Instr;
 use crate::object::Thread;
 use crate::value::Value;
 

@@ -1,8 +1,8 @@
 //! Debug hooks. While a thread has one, it runs in the interpreter.
 
 use super::{Throw, Vm};
+use crate::code::Instr;
 use crate::heap::Gc;
-use crate::interpreter::Instr;
 use crate::object::Thread;
 use crate::signal::Signal;
 

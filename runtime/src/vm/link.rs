@@ -3,7 +3,7 @@
 //! There is no list of calls. The slot below a frame's base holds its function, and the spare
 //! bytes of that slot hold a *link*. Results overwrite the function but leave the link readable.
 
-use crate::interpreter::Instr;
+use crate::code::Instr;
 use crate::value::{Slot, Tag};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -11,16 +11,19 @@ pub(crate) mod driver;
 mod frames;
 mod handler;
 mod hook;
+mod io_keys;
 pub mod link;
 mod load;
 mod native;
 mod nesting;
 pub(crate) mod operations;
+pub(crate) mod patterns;
 mod poll;
 pub(crate) mod quick_resume;
 mod retry;
 mod sampling;
 pub(crate) mod stack;
+pub mod suspension;
 mod throw;
 mod traceback;
 mod window;
@@ -30,6 +33,7 @@ pub use coroutine::{CoroutineStatus, Resumed};
 pub use frames::{Frame, short_source};
 pub(crate) use handler::Catcher;
 pub use hook::{Hook, HookEvent, HookFn};
+pub(crate) use io_keys::IoKey;
 pub use nesting::MAX_HOST_DEPTH;
 pub(crate) use nesting::Nesting;
 pub use operations::address_of;
@@ -47,9 +51,8 @@ use crate::heap::{Allocator, Gc, Heap, OutOfMemory};
 use crate::native_code::Backend;
 use crate::number::Random;
 use crate::object::{Str, Table, Thread};
+use crate::pattern::Cache as PatternCache;
 use crate::signal::Signals;
-use crate::stdlib::io::Key as IoKey;
-use crate::stdlib::string::pattern::Cache as PatternCache;
 use crate::value::{TYPE_NAMES, Value};
 
 /// Keys of the registry, as in the C API.
@@ -97,7 +100,7 @@ pub struct Vm {
     /// A buffer for whoever needs one and runs no Lua code meanwhile.
     pub scratch: Vec<u8>,
     pub(crate) patterns: PatternCache,
-    pub(crate) io_keys: [Option<Gc<Str>>; IoKey::COUNT],
+    io_keys: [Option<Gc<Str>>; IoKey::COUNT],
     /// For the C API: the latest call into C, as long as such calls end in the order of a stack.
     pub c_call: *mut std::ffi::c_void,
     /// For the C API: the values that it keeps alive.

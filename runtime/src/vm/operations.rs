@@ -11,7 +11,7 @@ use crate::heap::{Gc, OutOfMemory};
 use crate::number::{self, ArithError, ArithOp, Number};
 use crate::object::table::flag;
 use crate::object::{Event, Str, Table};
-use crate::stdlib::system;
+use crate::system;
 use crate::value::{Tag, Value, View};
 
 /// How long a chain of `__index` or `__newindex` tables may be.

@@ -3,10 +3,10 @@
 
 use super::coroutine::Resumed;
 use super::link::{Kind, Link};
+use super::suspension::{end_resume, end_wrapped, suspension_marker};
 use super::{MAX_HOST_DEPTH, Stack, Throw, Vm};
 use crate::heap::Gc;
 use crate::object::{Native, Thread, ThreadStatus};
-use crate::stdlib::coroutine::{end_resume, end_wrapped, suspension_marker};
 use crate::value::{Slot, Tag, Value};
 
 /// How a quick resume went.

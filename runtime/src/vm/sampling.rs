@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Frame, Vm};
 use crate::bytecode::Prototype;
-use crate::interpreter::Instr;
+use crate::code::Instr;
 use crate::signal::Signal;
 use crate::value::Slot;
 

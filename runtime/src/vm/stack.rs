@@ -7,8 +7,8 @@ use std::ptr;
 
 use super::link::{Kind, Link};
 use super::{Throw, Vm};
+use crate::code::Instr;
 use crate::heap::{Gc, Heap, OutOfMemory};
-use crate::interpreter::Instr;
 use crate::object::{Thread, ThreadStatus, Upvalue};
 use crate::stress::Stress;
 use crate::value::{Slot, Value};

@@ -1,8 +1,8 @@
 //! Arithmetic and bitwise operators on numbers.
 
 use super::metamethods;
+use crate::code::seen;
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand};
-use crate::interpreter::seen;
 use crate::number::float_pow;
 use crate::value::{Tag, Value};
 

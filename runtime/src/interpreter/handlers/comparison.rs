@@ -2,9 +2,9 @@
 
 use super::arithmetic::mixed;
 use super::metamethods;
+use crate::code::seen;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, B, Cursor, Dispatch, Flow, K, Next, Operand, Pause};
-use crate::interpreter::seen;
 use crate::object::Event;
 use crate::value::{Tag, Value};
 use crate::vm::Throw;

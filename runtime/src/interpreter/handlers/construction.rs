@@ -3,8 +3,8 @@
 use std::slice;
 
 use super::calls::open_top;
+use crate::feedback::TableSite;
 use crate::heap::Gc;
-use crate::interpreter::TableSite;
 use crate::interpreter::cursor::{A, Cursor, Flow, Next, Operand, Pause};
 use crate::value::Slot;
 use crate::vm::Throw;

@@ -1,8 +1,9 @@
 //! Loads and stores whose key is a name, by the cache of their site.
 
 use super::metamethods;
+use crate::code::seen;
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand, Pause};
-use crate::interpreter::{access, seen, translate};
+use crate::interpreter::{access, translate};
 use crate::object::Event;
 use crate::value::{Tag, Value};
 use crate::vm::Throw;

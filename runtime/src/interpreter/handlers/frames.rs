@@ -2,10 +2,11 @@
 
 use super::calls::{MANY_VALUES, resume, top};
 use super::metamethods;
+use crate::code::Op;
 use crate::heap::Gc;
 use crate::hint::keep_as_written;
 use crate::interpreter::cursor::{A, Cursor, Dispatch, Flow, Next, Operand, Pause};
-use crate::interpreter::{Op, translate};
+use crate::interpreter::translate;
 use crate::object::Closure;
 use crate::stress::Stress;
 use crate::value::{Slot, Value};

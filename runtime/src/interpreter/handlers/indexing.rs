@@ -2,9 +2,9 @@
 
 use super::fields::finish_store;
 use super::metamethods;
+use crate::code::seen;
 use crate::interpreter::access::{self, array_kind};
 use crate::interpreter::cursor::{B, Cursor, Dispatch, Flow, Next, Operand, Pause};
-use crate::interpreter::seen;
 use crate::object::Event;
 use crate::object::table::flag;
 use crate::value::Tag;

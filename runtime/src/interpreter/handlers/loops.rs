@@ -1,10 +1,10 @@
 //! Back edges, and both kinds of `for`.
 
 use super::calls;
+use crate::code::{Op, seen};
 use crate::heap::Gc;
 use crate::interpreter::access::array_kind;
 use crate::interpreter::cursor::{Cursor, Dispatch, Flow, Next, Pause};
-use crate::interpreter::{Op, seen};
 use crate::object::{Event, Intrinsic, Table};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::Throw;

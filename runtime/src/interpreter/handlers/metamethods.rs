@@ -1,9 +1,9 @@
 //! The commonest metamethods: those of a table that is the first operand. All else is generic.
 
 use super::comparison::conclude;
+use crate::code::{Op, seen};
 use crate::heap::Gc;
 use crate::interpreter::cursor::{Cursor, Dispatch, Flow, Operand, Pause};
-use crate::interpreter::{Op, seen};
 use crate::object::{Event, Table};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::Throw;

@@ -2,7 +2,7 @@
 
 use crate::heap::Gc;
 use crate::object::{Intrinsic, Table};
-use crate::stdlib::system::{File, Standard};
+use crate::system::{File, Standard};
 use crate::value::{TYPE_NAMES, Value};
 use crate::vm::{Throw, Vm};
 

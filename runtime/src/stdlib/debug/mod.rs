@@ -8,10 +8,10 @@ pub use hooks::{LUA_HOOK, call_lua_hook};
 
 use super::io::read_line;
 use super::script::load_chunk;
-use super::system::{File, Standard};
 use crate::bytecode::until_nul;
 use crate::heap::Gc;
 use crate::object::{Intrinsic, Thread};
+use crate::system::{File, Standard};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 

@@ -7,7 +7,7 @@ use super::stream::Stream;
 use crate::number;
 use crate::object::{Intrinsic, NativeFn};
 use crate::stdlib::outcome::{give_failure, give_outcome};
-use crate::stdlib::system::{Buffering, File, Whence};
+use crate::system::{Buffering, File, Whence};
 use crate::value::{Slot, Value, View};
 use crate::vm::{Throw, Vm};
 

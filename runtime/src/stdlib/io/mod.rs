@@ -2,44 +2,42 @@
 
 mod methods;
 mod read;
-mod registry;
 mod stream;
 
 pub(super) use read::{read_line, read_up_to};
-pub(crate) use registry::Key;
 pub use stream::{CallCloseFn, CloseFn, ForeignStreams};
 
 use super::descriptors::{FILE_WEIGHT, with_descriptor};
 use super::outcome::{give_failure, give_outcome};
 use super::registry_table;
-use super::system::{Errno, File, Standard};
 use crate::bytecode::until_nul;
 use crate::object::Intrinsic;
+use crate::system::{Errno, File, Standard};
 use crate::value::Value;
-use crate::vm::{Throw, Vm};
+use crate::vm::{IoKey, Throw, Vm};
 use stream::{Origin, Stream};
 
 /// One of the two files that are used when none is named.
 struct DefaultFile {
-    key: Key,
+    key: IoKey,
     name: &'static str,
     mode: &'static [u8],
 }
 
 const INPUT: DefaultFile = DefaultFile {
-    key: Key::Input,
+    key: IoKey::Input,
     name: "input",
     mode: b"r",
 };
 const OUTPUT: DefaultFile = DefaultFile {
-    key: Key::Output,
+    key: IoKey::Output,
     name: "output",
     mode: b"w",
 };
 
 pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
-    let metatable = registry_table(vm, Key::Metatable.name())?;
-    let name = vm.heap.new_string(Key::Metatable.name().as_bytes())?;
+    let metatable = registry_table(vm, IoKey::Metatable.name())?;
+    let name = vm.heap.new_string(IoKey::Metatable.name().as_bytes())?;
     vm.set_raw_field(metatable, "__name", name)?;
     vm.set_raw_field(metatable, "__index", metatable)?;
     vm.register(metatable, methods::METHODS)?;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::number::{self, Number};
 use crate::stdlib::buffer::{Buffer, push_built};
-use crate::stdlib::system::{Errno, File};
+use crate::system::{Errno, File};
 use crate::value::{Tag, Value};
 use crate::vm::{Throw, Vm};
 

@@ -5,14 +5,13 @@ use std::ffi::{c_int, c_void};
 use std::mem::offset_of;
 use std::ptr;
 
-use super::Key;
 use crate::heap::Gc;
 use crate::object::NativeFn;
 use crate::object::Thread;
 use crate::stdlib::outcome::{give_outcome, give_termination};
-use crate::stdlib::system::File;
+use crate::system::File;
 use crate::value::Value;
-use crate::vm::{Throw, Vm};
+use crate::vm::{IoKey, Throw, Vm};
 
 /// A `lua_CFunction` that closes the handle that is its first argument.
 pub type CloseFn = unsafe extern "C" fn(*mut c_void) -> c_int;
@@ -61,7 +60,7 @@ impl Stream {
             });
             &*stream
         };
-        let metatable = Key::Metatable.look_up(vm)?.as_table();
+        let metatable = IoKey::Metatable.look_up(vm)?.as_table();
         vm.set_metatable(userdata.into(), metatable)?;
         vm.push(userdata)?;
         Ok(stream)
@@ -78,7 +77,7 @@ impl Stream {
         let Some(userdata) = value.as_userdata() else {
             return Ok(None);
         };
-        let metatable = Key::Metatable.look_up(vm)?.as_table();
+        let metatable = IoKey::Metatable.look_up(vm)?.as_table();
         let is_stream = metatable.is_some()
             && userdata.metatable() == metatable
             && userdata.data_length() >= size_of::<Stream>();
@@ -103,7 +102,7 @@ impl Stream {
     /// The first argument, which must be a file handle.
     #[inline]
     pub fn check<'a>(vm: &mut Vm) -> Result<&'a Stream, Throw> {
-        Stream::of(vm, vm.arg(1))?.ok_or_else(|| vm.arg_type_error(1, Key::Metatable.name()))
+        Stream::of(vm, vm.arg(1))?.ok_or_else(|| vm.arg_type_error(1, IoKey::Metatable.name()))
     }
 
     /// The file, unless it is closed. It must not be kept across anything that runs Lua code.

@@ -2,7 +2,7 @@
 
 use crate::bytecode::until_nul;
 use crate::stdlib::buffer::{Buffer, give_built};
-use crate::stdlib::system::{self, CalendarTime, Zone};
+use crate::system::{self, CalendarTime, Zone};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 

@@ -4,8 +4,8 @@ mod calendar;
 
 use super::descriptors::{free_a_descriptor, with_descriptor};
 use super::outcome::{give_outcome, give_termination};
-use super::system::{self, LOCALE_CATEGORIES};
 use crate::object::Intrinsic;
+use crate::system::{self, LOCALE_CATEGORIES};
 use crate::value::{Value, View};
 use crate::vm::{Throw, Vm};
 

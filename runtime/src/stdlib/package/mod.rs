@@ -9,9 +9,9 @@ pub use path::{NO_ENVIRONMENT_KEY, push_replaced};
 
 use super::buffer::push_built;
 use super::registry_table;
-use super::system::{DEFAULT_C_PATH, DEFAULT_LUA_PATH, DIRECTORY_SEPARATOR};
 use crate::bytecode::until_nul;
 use crate::object::Intrinsic;
+use crate::system::{DEFAULT_C_PATH, DEFAULT_LUA_PATH, DIRECTORY_SEPARATOR};
 use crate::value::Value;
 use crate::vm::{LOADED_KEY, Throw, Vm};
 

@@ -5,7 +5,7 @@ use crate::heap::Gc;
 use crate::object::{Str, Table};
 use crate::stdlib::buffer::push_built;
 use crate::stdlib::descriptors::with_descriptor;
-use crate::stdlib::system::{self, DIRECTORY_SEPARATOR, File};
+use crate::system::{self, DIRECTORY_SEPARATOR, File};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};
 

@@ -1,13 +1,11 @@
 //! The `string` library.
 //!
 //! Three small languages have an engine that knows nothing of the VM, and a module that binds it:
-//! [`pattern`] and [`search`], [`printf`] and [`format`], [`layout`] and [`pack`].
+//! [`crate::pattern`] and [`search`], [`printf`] and [`format`], [`layout`] and [`pack`].
 
-mod compiled;
 mod format;
 pub mod layout;
 mod pack;
-pub mod pattern;
 pub mod printf;
 mod search;
 

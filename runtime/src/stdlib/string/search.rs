@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::compiled::{cached, compile, compiled};
-use super::pattern::{self, Capture, Error, Matcher, Poll};
 use super::{absolute, push_part};
 use crate::heap::Gc;
 use crate::number::Number;
 use crate::object::{Intrinsic, Str};
+use crate::pattern::{self, Capture, Error, Matcher, Poll};
 use crate::stdlib::buffer::{Buffer, give_built};
 use crate::value::{Tag, Value};
+use crate::vm::patterns::{cached, compile, compiled};
 use crate::vm::{Throw, Vm};
 
 /// Lets a deadline or an interrupt end a match.

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 
 use rustc_hash::FxHashMap;
 
-use super::{Instr, Op};
+use crate::code::{Instr, Op};
 use crate::heap::{Gc, Heap};
 use crate::object::{Intrinsic, Proto, Shape, Str, Table};
 use crate::value::{Tag, Value};

@@ -13,7 +13,7 @@ pub(crate) const PROLOGUE: usize = 2;
 #[repr(C)]
 pub struct Instr {
     /// Names the handler: that of the operation, or of a run that starts with it.
-    pub(super) code: Cell<u8>,
+    pub(crate) code: Cell<u8>,
     pub(crate) a: u8,
     pub(crate) b: Cell<u8>,
     pub(crate) c: u8,
@@ -73,7 +73,7 @@ pub mod seen {
 }
 
 impl Instr {
-    pub(super) const fn new(op: Op, a: u8, b: u8, c: u8, aux: u64) -> Self {
+    pub(crate) const fn new(op: Op, a: u8, b: u8, c: u8, aux: u64) -> Self {
         Instr {
             code: Cell::new(op as u8),
             a,
@@ -90,19 +90,19 @@ impl Instr {
     }
 
     #[inline(always)]
-    pub(super) fn note(&self, bits: u32) {
+    pub(crate) fn note(&self, bits: u32) {
         self.seen.set(self.seen.get() | bits);
     }
 
     #[inline(always)]
-    pub(super) fn note_count(&self, count: usize) {
+    pub(crate) fn note_count(&self, count: usize) {
         self.note(1 << count.min(seen::MAX_COUNT));
     }
 
     /// # Safety
     /// The operation has a constant operand.
     #[inline(always)]
-    pub(super) unsafe fn constant(&self) -> Value {
+    pub(crate) unsafe fn constant(&self) -> Value {
         // SAFETY: translation stored a constant of the function, which keeps it alive.
         unsafe { Value::from_parts(std::mem::transmute::<u8, Tag>(self.c), self.aux.get()) }
     }

@@ -10,7 +10,7 @@ mod time;
 
 pub use file::{Buffering, File, Standard, Whence};
 pub use locale::{LOCALE_CATEGORIES, collate, has_collation, may_have_collation, set_locale};
-pub(super) use platform::NULL_DEVICE;
+pub(crate) use platform::NULL_DEVICE;
 pub use platform::{DEFAULT_C_PATH, DEFAULT_LUA_PATH, DIRECTORY_SEPARATOR};
 pub use time::{CalendarTime, Zone, is_conversion, now, processor_seconds};
 

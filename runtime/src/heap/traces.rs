@@ -2,9 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::resumption::Resumptions;
-use crate::heap::{Gc, Header, Heap, OutOfMemory};
-use crate::interpreter::PROLOGUE;
+use super::{Gc, Header, Heap, OutOfMemory};
+use crate::code::PROLOGUE;
 use crate::object::{Proto, Str};
 use crate::signal::Signal;
 
@@ -40,12 +39,33 @@ struct Record {
     address: usize,
 }
 
+pub(crate) const RESUMPTION_LINES: usize = 64;
+
+/// A cache of the code that follows call instructions. To find it through the frame's function
+/// takes a chain of loads that is as long as all the rest of a resume.
+pub(crate) struct Resumptions {
+    /// The address of an instruction, and that of its code or zero. They are dropped whenever code
+    /// is installed or removed.
+    pub(crate) lines: [(usize, usize); RESUMPTION_LINES],
+    /// How many coroutines have resumed in the interpreter since the compiler heard of one.
+    pub(crate) interpreted: u8,
+}
+
+impl Default for Resumptions {
+    fn default() -> Self {
+        Resumptions {
+            lines: [(0, 0); RESUMPTION_LINES],
+            interpreted: 0,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Registry {
     /// Changes whenever native frames on the machine stack may no longer go on.
     pub(crate) epoch: u32,
     traces: FxHashMap<TraceId, Record>,
-    pub(super) resumptions: Resumptions,
+    pub(crate) resumptions: Resumptions,
     /// Strings that all native code, or a library, may refer to.
     permanent: Vec<Gc<Header>>,
     next_trace: u32,
@@ -53,10 +73,10 @@ pub(crate) struct Registry {
     /// Traces that have been removed, for the compiler to free.
     removed: Vec<TraceId>,
     /// Whether the debug library has joined upvalues in a way that makes variables meaningless.
-    pub(super) has_tangled_upvalues: bool,
+    pub(crate) has_tangled_upvalues: bool,
     /// The set of events that have ever been a key of any table, and those assumed not to be.
-    pub(super) used_events: u32,
-    pub(super) assumed_events: u32,
+    pub(crate) used_events: u32,
+    pub(crate) assumed_events: u32,
 }
 
 impl Registry {
@@ -140,7 +160,7 @@ impl Heap {
     /// Has the interpreter enter a trace's code from now on, unless the trace is already invalid.
     ///
     /// # Safety
-    /// The code keeps the convention of [`super::Trampoline`], and stays until the trace is among
+    /// The code keeps the convention of [`crate::native_code::Trampoline`], and stays until the trace is among
     /// [`Heap::take_removed_traces`] and no native frame is on the machine stack.
     pub unsafe fn install(&mut self, id: TraceId, address: usize) {
         if let Some(record) = self.code.traces.get_mut(&id) {
@@ -186,7 +206,7 @@ impl Heap {
     }
 
     /// Invalidates the traces that have `object` in their code.
-    pub(super) fn invalidate_users(&mut self, object: Gc<Header>) {
+    pub(crate) fn invalidate_users(&mut self, object: Gc<Header>) {
         self.invalidate_where(|_, record| record.needs.weak.contains(&object));
     }
 
@@ -203,7 +223,7 @@ impl Heap {
 
     /// Tells the compiler again of code that it could not free while native frames were in the way.
     #[cold]
-    pub(super) fn offer_removed_traces(&self) {
+    pub(crate) fn offer_removed_traces(&self) {
         if !self.code.removed.is_empty() {
             self.signals.raise(Signal::Compiled);
         }

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::pattern::Pattern;
+use super::{Throw, Vm};
 use crate::heap::Gc;
 use crate::object::Str;
-use crate::vm::{Throw, Vm};
+use crate::pattern::Pattern;
 
 /// What the patterns may take before they count, and the step by which they then do.
 const UNCOUNTED: usize = 256 << 10;
@@ -22,13 +22,13 @@ fn hash_of(string: Gc<Str>) -> u32 {
 
 /// The compiled form of `source`, which is all or most of `string`, if the cache has it.
 #[inline(always)]
-pub(super) fn cached(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Option<Rc<Pattern>> {
+pub(crate) fn cached(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Option<Rc<Pattern>> {
     vm.patterns.get(source, hash_of(string), vm.heap.cycle)
 }
 
 /// Compiles what [`cached`] has not found. It may collect.
 #[inline(never)]
-pub(super) fn compile(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, Throw> {
+pub(crate) fn compile(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, Throw> {
     vm.retrying(|vm| {
         let size = vm.patterns.size() + Pattern::size_for(source) + source.len();
         if size > UNCOUNTED + vm.patterns.charged {
@@ -42,13 +42,13 @@ pub(super) fn compile(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<
 }
 
 #[inline(always)]
-pub(super) fn compiled(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, Throw> {
+pub(crate) fn compiled(vm: &mut Vm, string: Gc<Str>, source: &[u8]) -> Result<Rc<Pattern>, Throw> {
     cached(vm, string, source).map_or_else(|| compile(vm, string, source), Ok)
 }
 
 impl Vm {
     /// Before a collection: stops counting patterns that are gone, and drops all if memory is short.
-    pub(crate) fn trim_patterns(&mut self) {
+    pub(super) fn trim_patterns(&mut self) {
         if self.patterns.charged > 0 {
             let is_short = self.heap.is_starved();
             self.patterns.trim(if is_short { 0 } else { usize::MAX });

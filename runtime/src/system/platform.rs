@@ -173,7 +173,6 @@ mod os {
 
     pub fn temporary_name() -> Result<Vec<u8>, Errno> {
         // SAFETY: given null, `tmpnam` returns a C string of its own, or null.
-        unsafe { crate::stdlib::system::copy_of(tmpnam(std::ptr::null_mut())) }
-            .ok_or_else(Errno::last)
+        unsafe { crate::system::copy_of(tmpnam(std::ptr::null_mut())) }.ok_or_else(Errno::last)
     }
 }

@@ -1,24 +1,24 @@
-//! What the library keeps in the registry, where C modules look for it too.
+//! What the `io` library keeps in the registry, where C modules look for it too.
 
+use super::{Throw, Vm};
 use crate::value::Value;
-use crate::vm::{Throw, Vm};
 
 #[derive(Clone, Copy)]
-pub(crate) enum Key {
+pub(crate) enum IoKey {
     Input,
     Output,
     /// The metatable of file handles.
     Metatable,
 }
 
-impl Key {
+impl IoKey {
     pub const COUNT: usize = 3;
 
     pub const fn name(self) -> &'static str {
         match self {
-            Key::Input => "_IO_input",
-            Key::Output => "_IO_output",
-            Key::Metatable => "FILE*",
+            IoKey::Input => "_IO_input",
+            IoKey::Output => "_IO_output",
+            IoKey::Metatable => "FILE*",
         }
     }
 

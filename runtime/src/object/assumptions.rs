@@ -3,10 +3,10 @@
 //! A table that is assumed about is *watched*. It owns its shape, so that the caches of stores can
 //! be kept away from all slots but those known to change. A key that must stay absent gets a slot.
 
-use super::TraceId;
+use super::table::{MAX_OWNED_KEYS, flag};
+use super::{Closure, Event, Shape, Str, Table, Upvalue, Variable};
+use crate::heap::traces::TraceId;
 use crate::heap::{Gc, Heap, OutOfMemory};
-use crate::object::table::flag;
-use crate::object::{Closure, Event, Shape, Str, Table, Upvalue, Variable};
 use crate::value::{Value, View};
 
 #[derive(Clone)]
@@ -85,8 +85,7 @@ impl Heap {
     pub fn assume_slot(&mut self, id: TraceId, table: Gc<Table>, key: Gc<Str>) -> Option<usize> {
         self.assume_structure(id, table)?;
         table.shape().find(key).or_else(|| {
-            let slot = Some(table.shape().count())
-                .filter(|&count| count < crate::object::table::MAX_OWNED_KEYS)?;
+            let slot = Some(table.shape().count()).filter(|&count| count < MAX_OWNED_KEYS)?;
             table.add_owned(self, key, Value::NIL).ok().map(|()| slot)
         })
     }
