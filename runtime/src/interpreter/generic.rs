@@ -4,7 +4,7 @@ use super::access;
 use crate::bytecode::{Comparison, Indexed, Operand, Operation};
 use crate::code::{Instr, Op, seen};
 use crate::heap::{Gc, OutOfMemory};
-use crate::number::{Number, float_to_int};
+use crate::number::for_loop;
 use crate::object::table::MAX_INLINE_ELEMENTS;
 use crate::object::{Closure, Proto};
 use crate::value::{Slot, Tag, Value};
@@ -397,19 +397,8 @@ impl Vm {
             } else {
                 seen::FLOAT_LIMIT
             });
-            let (start, limit) = match limit {
-                Number::Int(limit) => (start, limit),
-                Number::Float(limit) => match float_to_int(if step < 0 {
-                    limit.ceil()
-                } else {
-                    limit.floor()
-                }) {
-                    Some(limit) => (start, limit),
-                    None if limit > 0.0 => (if step < 0 { 0 } else { start }, i64::MAX),
-                    None => (if step >= 0 { 0 } else { start }, i64::MIN),
-                },
-            };
-            self.put(position, start.wrapping_sub(step));
+            let (counter, limit) = for_loop::prepare_ints(start, limit, step);
+            self.put(position, counter);
             self.put(position + 1, limit);
             return Ok(());
         }
@@ -431,7 +420,8 @@ impl Vm {
             float(step, "step")?,
             float(start, "initial value")?,
         );
-        for (index, value) in [start - step, limit, step].into_iter().enumerate() {
+        let counter = for_loop::prepare_floats(start, step);
+        for (index, value) in [counter, limit, step].into_iter().enumerate() {
             self.put(position + index, value);
         }
         Ok(())

@@ -7,7 +7,7 @@
 use crate::heap::{Gc, Header};
 use crate::number;
 use crate::object::table::flag;
-use crate::object::{Closure, Event, Proto, Shape, Str, Table};
+use crate::object::{Closure, Event, Proto, Shape, Str, Table, position};
 use crate::signal::Signal;
 use crate::value::{Slot, Tag, Value, View};
 use crate::vm::Vm;
@@ -124,23 +124,14 @@ pub extern "C" fn get(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
 }
 
 #[inline(never)]
-extern "C" fn get_inherited(vm: &mut Vm, mut table: Gc<Table>, key: Parts) -> Parts {
+extern "C" fn get_inherited(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
     if is_too_slow_to_compare(vm, key) {
         return parts(None);
     }
-    for _ in 0..32 {
-        let value = table.raw_get(key.value());
-        let class = if value.is_nil() {
-            vm.metamethod(table.into(), Event::Index)
-        } else {
-            Value::NIL
-        };
-        match class.as_table() {
-            Some(class) => table = class,
-            None => return parts(class.is_nil().then_some(value)),
-        }
-    }
-    parts(None)
+    parts(
+        vm.heap
+            .inherited_by(table.into(), |table| table.raw_get(key.value())),
+    )
 }
 
 /// It can fail only for a long string.
@@ -304,21 +295,9 @@ pub extern "C" fn substring(
     if is_interrupted(vm) {
         return None;
     }
-    let length = string.bytes().len() as i64;
-    let from_start = |position: i64| {
-        if position < 0 {
-            length.saturating_add(position) + 1
-        } else {
-            position
-        }
-    };
-    let (first, last) = (from_start(first).max(1), from_start(last).min(length));
+    let text = string.bytes();
     vm.heap
-        .new_string(if first <= last {
-            &string.bytes()[first as usize - 1..last as usize]
-        } else {
-            b""
-        })
+        .new_string(&text[position::range(first, last, text)])
         .ok()
 }
 

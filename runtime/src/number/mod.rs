@@ -5,6 +5,7 @@
 mod arith;
 mod compare;
 mod exponent;
+pub mod for_loop;
 mod format;
 mod parse;
 pub mod random;

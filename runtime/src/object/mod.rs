@@ -4,6 +4,7 @@ mod assumptions;
 mod event;
 mod function;
 mod inheritance;
+pub mod position;
 mod proto;
 mod shape;
 mod string;
@@ -13,6 +14,7 @@ mod userdata;
 
 pub use event::Event;
 pub use function::{Closure, Intrinsic, Native, NativeFn, Upvalue};
+pub(crate) use inheritance::ChainEnd;
 pub use proto::{Body, Proto, Variable};
 pub(crate) use shape::Shapes;
 pub use shape::{Shape, ShapeKind};

@@ -1,7 +1,8 @@
 //! The `utf8` library. Lua takes surrogates for characters, so Rust's `char` is of no use here.
 
 use super::buffer::give_built;
-use super::string::{absolute, reserve_slice};
+use super::string::reserve_slice;
+use crate::object::position::absolute;
 use crate::object::{Intrinsic, NativeFn};
 use crate::syntax::encode_utf8;
 use crate::value::Value;

@@ -10,7 +10,7 @@ use super::{Throw, Vm};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::{self, ArithError, ArithOp, Number};
 use crate::object::table::flag;
-use crate::object::{Event, Str, Table};
+use crate::object::{ChainEnd, Event, Str, Table};
 use crate::system;
 use crate::value::{Tag, Value, View};
 
@@ -114,27 +114,29 @@ impl Vm {
         mut object: Value,
         key: Value,
     ) -> Result<Resolved, Fault> {
-        for step in 0..MAX_CHAIN {
-            let value = object
-                .as_table()
-                .map_or(Value::NIL, |table| table.raw_get(key));
-            if !value.is_nil() {
-                return Ok(Resolved::Value(value));
-            }
-            match self.metamethod(object, Event::Index) {
-                handler if handler.is_function() => {
-                    return Ok(Resolved::Call([handler, object, key]));
+        let (mut links_left, get) = (MAX_CHAIN, |table: Gc<Table>| table.raw_get(key));
+        while links_left > 0 {
+            let (holder, handler) = match object.as_table() {
+                Some(table) => match self.heap.walk_index_chain(table, &mut links_left, get) {
+                    ChainEnd::Value(value) => return Ok(Resolved::Value(value)),
+                    ChainEnd::Handler(last, handler) => (last.into(), handler),
+                    ChainEnd::TooLong => break,
+                },
+                None => {
+                    links_left -= 1;
+                    (object, self.metamethod(object, Event::Index))
                 }
-                next if !next.is_nil() => object = next,
-                _ if object.tag() == Tag::Table => return Ok(Resolved::Value(Value::NIL)),
-                _ => {
-                    return Err(Fault::Type {
-                        action: "index",
-                        value: object,
-                        operand: (step == 0).then_some(0),
-                    });
-                }
+            };
+            if handler.is_function() {
+                return Ok(Resolved::Call([handler, holder, key]));
+            } else if handler.is_nil() {
+                return Err(Fault::Type {
+                    action: "index",
+                    value: holder,
+                    operand: (links_left == MAX_CHAIN - 1).then_some(0),
+                });
             }
+            object = handler;
         }
         Err(Fault::Thrown(
             self.runtime_error("'__index' chain too long; possible loop"),

@@ -9,7 +9,7 @@ use crate::heap::Gc;
 use crate::interpreter::cursor::{Cursor, Dispatch, Flow, Handler, handler};
 use crate::number::float_to_int;
 use crate::object::table::flag;
-use crate::object::{Event, Intrinsic, Native};
+use crate::object::{Event, Intrinsic, Native, position};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::link::{Kind, Link};
 
@@ -272,11 +272,9 @@ fn sqrt(call: Call) -> Option<[Value; 1]> {
     Some([call.first()?.as_number()?.to_float().sqrt().into()])
 }
 
-/// The byte at a position that is counted from the start.
 #[inline(always)]
-fn byte_at(string: Value, position: Value) -> Option<u8> {
-    let offset = position.as_int()?.wrapping_sub(1) as usize;
-    string.as_str()?.bytes().get(offset).copied()
+fn byte_at(string: Value, at: Value) -> Option<u8> {
+    position::byte_at(at.as_int()?, string.as_str()?.bytes())
 }
 
 #[inline(always)]

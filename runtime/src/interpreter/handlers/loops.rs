@@ -5,6 +5,7 @@ use crate::code::{Op, seen};
 use crate::heap::Gc;
 use crate::interpreter::access::array_kind;
 use crate::interpreter::cursor::{Cursor, Dispatch, Flow, Next, Pause};
+use crate::number::{Number, for_loop};
 use crate::object::{Event, Intrinsic, Table};
 use crate::value::{Slot, Tag, Value};
 use crate::vm::Throw;
@@ -57,12 +58,13 @@ fn repeat_closing(at: Cursor) -> Result<Flow, Throw> {
 #[inline(always)]
 pub fn prepare(at: Cursor) -> Flow {
     let int = |offset| at.target(offset).get().as_int();
-    let (Some(start), Some(_), Some(step)) = (int(0), int(1), int(2)) else {
+    let (Some(start), Some(limit), Some(step)) = (int(0), int(1), int(2)) else {
         return at.generic();
     };
     at.instr()
         .note(if step > 0 { seen::UP } else { seen::DOWN });
-    at.target(0).bits.set(start.wrapping_sub(step) as u64);
+    let (counter, _) = for_loop::prepare_ints(start, Number::Int(limit), step);
+    at.target(0).bits.set(counter as u64);
     Dispatch::run(at.destination())
 }
 
@@ -72,14 +74,10 @@ pub fn count(at: Cursor) -> Flow {
     if control.tag() != Tag::Int {
         return at.divert(count_floats);
     }
-    let (limit, step) = (
-        at.target(1).bits.get() as i64,
-        at.target(2).bits.get() as i64,
-    );
-    let index = step.wrapping_add(control.bits.get() as i64);
-    if step > 0 && index > limit || step <= 0 && index < limit {
+    let int = |offset| at.target(offset).bits.get() as i64;
+    let Some(index) = for_loop::next_int(int(0), int(1), int(2)) else {
         return at.next::<Dispatch>();
-    }
+    };
     control.bits.set(index as u64);
     variable.set(index.into());
     go_round::<Dispatch>(at)
@@ -88,15 +86,9 @@ pub fn count(at: Cursor) -> Flow {
 #[inline(always)]
 fn count_floats(at: Cursor) -> Flow {
     let float = |offset| f64::from_bits(at.target(offset).bits.get());
-    let (index, limit, step) = (float(0) + float(2), float(1), float(2));
-    let goes_on = if step > 0.0 {
-        index <= limit
-    } else {
-        limit <= index
-    };
-    if !goes_on {
+    let Some(index) = for_loop::next_float(float(0), float(1), float(2)) else {
         return at.next::<Dispatch>();
-    }
+    };
     at.target(0).set(index.into());
     at.target(3).set(index.into());
     go_round::<Dispatch>(at)

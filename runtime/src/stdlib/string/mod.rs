@@ -15,6 +15,7 @@ use std::ops::Range;
 use super::buffer::give_built;
 use crate::bytecode;
 use crate::heap::Gc;
+use crate::object::position::{absolute, clip, range};
 use crate::object::{Event, Intrinsic, NativeFn, Str};
 use crate::vm::{Throw, Vm};
 
@@ -59,24 +60,6 @@ pub fn open(vm: &mut Vm) -> Result<usize, Throw> {
     Ok(1)
 }
 
-/// A position in `text`, counted from 1, given one that may be counted from the end. It is zero if
-/// that lies before the start, and may lie beyond the end.
-#[inline(always)]
-pub(super) fn absolute(position: i64, text: &[u8]) -> usize {
-    if position >= 0 {
-        position as usize
-    } else {
-        (text.len() as i64 + position + 1).max(0) as usize
-    }
-}
-
-/// The offsets of the bytes of `text` from one absolute position to another.
-#[inline(always)]
-fn clip(first: usize, last: usize, text: &[u8]) -> Range<usize> {
-    let end = last.min(text.len());
-    first.saturating_sub(1).min(end)..end
-}
-
 /// Pushes part of a string that is on the stack.
 #[inline(always)]
 fn push_part(vm: &mut Vm, string: Gc<Str>, part: Range<usize>) -> Result<(), Throw> {
@@ -117,13 +100,7 @@ fn len(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn sub(vm: &mut Vm) -> Result<usize, Throw> {
     let (string, first, last) = (vm.check_str(1)?, vm.check_int(2)?, vm.opt_int(3, -1)?);
-    let text = string.bytes();
-    push_part(
-        vm,
-        string,
-        clip(absolute(first, text), absolute(last, text), text),
-    )
-    .map(|()| 1)
+    push_part(vm, string, range(first, last, string.bytes())).map(|()| 1)
 }
 
 fn byte(vm: &mut Vm) -> Result<usize, Throw> {

@@ -1,7 +1,7 @@
 //! `string.pack`, `packsize` and `unpack`.
 
-use super::absolute;
 use super::layout::{Error, Field, Kind, Layout, MAX_SIZE};
+use crate::object::position::absolute;
 use crate::stdlib::buffer::{Buffer, give_built};
 use crate::value::Value;
 use crate::vm::{Throw, Vm};

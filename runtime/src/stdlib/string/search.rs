@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::{absolute, push_part};
+use super::push_part;
 use crate::heap::Gc;
 use crate::number::Number;
+use crate::object::position::absolute;
 use crate::object::{Intrinsic, Str};
 use crate::pattern::{self, Capture, Error, Matcher, Poll};
 use crate::stdlib::buffer::{Buffer, give_built};
