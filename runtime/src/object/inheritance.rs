@@ -13,7 +13,8 @@ pub(crate) enum ChainEnd {
     Value(Value),
     /// A table that lacks the key, and its `__index`, which is neither `nil` nor a table.
     Handler(Gc<Table>, Value),
-    TooLong,
+    /// The links have run out, and this table would be next.
+    TooLong(Gc<Table>),
 }
 
 impl Heap {
@@ -39,7 +40,7 @@ impl Heap {
                 None => return ChainEnd::Handler(table, handler),
             };
         }
-        ChainEnd::TooLong
+        ChainEnd::TooLong(table)
     }
 
     /// `class[key]`, for a short string, if a short chain of tables has the answer.
@@ -62,7 +63,7 @@ impl Heap {
         let mut links_left = SHORT_CHAIN;
         match self.walk_index_chain(class.as_table()?, &mut links_left, get) {
             ChainEnd::Value(value) => Some(value),
-            ChainEnd::Handler(..) | ChainEnd::TooLong => None,
+            ChainEnd::Handler(..) | ChainEnd::TooLong(_) => None,
         }
     }
 }

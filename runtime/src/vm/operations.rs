@@ -14,7 +14,8 @@ use crate::object::{ChainEnd, Event, Str, Table};
 use crate::system;
 use crate::value::{Tag, Value, View};
 
-/// How long a chain of `__index` or `__newindex` tables may be.
+/// How many links of `__index` or `__newindex` are followed. A table that the last leads to must
+/// have the key itself.
 const MAX_CHAIN: usize = 2000;
 
 #[derive(Clone, Copy)]
@@ -120,7 +121,10 @@ impl Vm {
                 Some(table) => match self.heap.walk_index_chain(table, &mut links_left, get) {
                     ChainEnd::Value(value) => return Ok(Resolved::Value(value)),
                     ChainEnd::Handler(last, handler) => (last.into(), handler),
-                    ChainEnd::TooLong => break,
+                    ChainEnd::TooLong(next) => {
+                        object = next.into();
+                        break;
+                    }
                 },
                 None => {
                     links_left -= 1;
@@ -137,6 +141,9 @@ impl Vm {
                 });
             }
             object = handler;
+        }
+        if let Some(value) = object.as_table().map(get).filter(|value| !value.is_nil()) {
+            return Ok(Resolved::Value(value));
         }
         Err(Fault::Thrown(
             self.runtime_error("'__index' chain too long; possible loop"),
@@ -173,6 +180,13 @@ impl Vm {
                 return Ok(Some([handler, object, key]));
             }
             object = handler;
+        }
+        if let Some(table) = object
+            .as_table()
+            .filter(|table| !table.raw_get(key).is_nil())
+        {
+            self.raw_set(table, key, value).map_err(Fault::Thrown)?;
+            return Ok(None);
         }
         Err(Fault::Thrown(self.runtime_error(
             "'__newindex' chain too long; possible loop",
