@@ -76,7 +76,8 @@ impl Lua {
     /// Scripts must not use `debug.setlocal` or `debug.setupvalue` on a function that is not
     /// written in Lua, nor change the registry: that could free a value that Rust has borrowed.
     pub unsafe fn unsafe_new_with(libraries: StdLib, options: LuaOptions) -> Result<Lua> {
-        let mut vm = Vm::new(Allocator::SYSTEM).map_err(|_| Error::memory())?;
+        // SAFETY: `State` keeps the box. Every handle is a root, and is checked to be of this state.
+        let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.map_err(|_| Error::memory())?;
         options.attach_compiler(&mut vm);
         if let Some(seed) = options.random_seed {
             vm.random.restart(seed);

@@ -68,13 +68,10 @@ macro_rules! arities {
                     })
                 };
                 let closure = Owned::new(session, self);
-                let description = NumericFunction {
-                    address: unboxed::<Closure, $($parameter,)* R> as *const () as usize,
-                    context: 0,
-                    parameters: vec![$(tag_of::<$parameter>()),*],
-                    result: tag_of::<R>(),
-                    owner: closure,
-                };
+                let address = unboxed::<Closure, $($parameter,)* R> as *const () as usize;
+                let parameters = vec![$(tag_of::<$parameter>()),*];
+                // SAFETY: `unboxed` takes that closure and those numbers, and contains any panic.
+                let description = unsafe { NumericFunction::new(address, parameters, tag_of::<R>(), closure) };
                 session.numeric_function(boxed, description)
             }
         }
@@ -89,9 +86,7 @@ impl Session<'_> {
         boxed: fn(&mut Vm) -> Result<usize, Throw>,
         description: NumericFunction,
     ) -> Result<Function> {
-        let mut description = Box::new(description);
-        let context = std::ptr::from_ref(&*description.owner).cast::<()>() as usize;
-        description.context = context;
+        let (context, description) = (description.context, Box::new(description));
         let native = self
             .vm()
             .heap

@@ -133,7 +133,8 @@ unsafe fn land(
     } else {
         ptr::null_mut()
     };
-    vm.reclaim_stack(thread);
+    // SAFETY: it was lent above.
+    unsafe { vm.reclaim_stack(thread) };
     if result == JUMPED || role == Role::Hook {
         cold_path();
         return landing.exit.get().map_or(Ok(result), Err);

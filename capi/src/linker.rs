@@ -62,7 +62,8 @@ pub fn link(
     let opened = vm
         .extension::<Libraries>()
         .open(terminated(path), symbol.is_none());
-    vm.reclaim_stack(thread);
+    // SAFETY: it was lent above.
+    unsafe { vm.reclaim_stack(thread) };
     let handle = match opened {
         Ok(handle) => handle,
         Err(error) => return Ok(Err(error)),

@@ -12,7 +12,6 @@
 //! can end in a jump to it, and then needs no frame for the common case.
 
 use std::hint::cold_path;
-use std::mem::offset_of;
 use std::ptr::NonNull;
 
 use grua_runtime::heap::Gc;
@@ -27,13 +26,10 @@ use crate::landing::{self, Exit};
 #[repr(transparent)]
 pub struct State(NonNull<*mut Vm>);
 
-const _: () =
-    assert!(offset_of!(Thread, extra_space) + size_of::<usize>() == offset_of!(Thread, vm));
-
 impl From<Gc<Thread>> for State {
     #[inline(always)]
     fn from(thread: Gc<Thread>) -> Self {
-        State(NonNull::from(&thread.get().vm).cast())
+        State(thread.c_state())
     }
 }
 
@@ -46,26 +42,34 @@ impl State {
     #[inline(always)]
     pub fn thread(self) -> Gc<Thread> {
         // SAFETY: a state points into a live thread.
-        unsafe { Gc::from_address(self.0.as_ptr() as usize - offset_of!(Thread, vm)) }
+        unsafe { Gc::from_c_state(self.0.as_ptr()) }
     }
 
     #[inline(always)]
     pub fn window(self) -> Window {
-        Window(self.thread())
+        // SAFETY: C has a state only while the VM has lent its stack.
+        unsafe { Window::of(self.thread()) }
+    }
+
+    #[inline(always)]
+    pub fn vm_address(self) -> *mut Vm {
+        // SAFETY: a state points to that field of a live thread.
+        unsafe { self.0.read() }
     }
 
     /// The VM, for what involves no stack. It must not be kept across a call into C.
     #[inline(always)]
     pub fn vm<'a>(self) -> &'a mut Vm {
         // SAFETY: whoever else has the VM is waiting for C to return, and has lent it meanwhile.
-        unsafe { &mut *self.thread().vm.get() }
+        unsafe { &mut *self.vm_address() }
     }
 
     /// Runs `body`, which cannot fail, with this thread current.
     #[inline(always)]
     pub fn with<T>(self, body: impl FnOnce(&mut Vm) -> T + Copy) -> T {
         let vm = self.vm();
-        vm.reclaim_stack(self.thread());
+        // SAFETY: C has a state only while the VM has lent its stack.
+        unsafe { vm.reclaim_stack(self.thread()) };
         let result = body(vm);
         vm.lend_stack();
         result

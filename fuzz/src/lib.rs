@@ -26,7 +26,8 @@ fn stop_after_some_polls(vm: &mut Vm) -> Result<(), Throw> {
 
 /// A state with the script's function on its stack. It has no library that reaches outside.
 fn new_state(script: &str) -> Box<Vm> {
-    let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+    // SAFETY: it stays in its box, and objects are kept only on its stack.
+    let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
     open_libraries(&mut vm, |name| {
         matches!(name, "_G" | "string" | "math" | "table")
     })

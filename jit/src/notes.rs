@@ -64,7 +64,8 @@ impl Entry {
 }
 
 pub fn of<'a>(proto: Gc<Proto>) -> RefMut<'a, Notes> {
-    RefMut::map(proto.get().notes.borrow_mut(), |notes| {
+    // SAFETY: nothing is collected while the compiler has the state.
+    RefMut::map(unsafe { proto.get() }.notes.borrow_mut(), |notes| {
         notes
             .get_or_insert_with(|| Box::new(Notes::default()))
             .downcast_mut()

@@ -52,7 +52,8 @@ fn damaged_chunks_never_crash() {
     let mut random = Random::default();
     let mut below = |limit: usize| (random.next_float() * limit as f64) as usize;
 
-    let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+    // SAFETY: it stays in its box, and objects are kept only on its stack.
+    let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
     open_libraries(&mut vm, |name| name == "_G").unwrap();
     vm.heap.set_limit(Some(16 << 20));
     vm.interrupt_handler = Some(stop_after_some_polls);

@@ -6,7 +6,8 @@ use grua_runtime::stdlib::open_libraries;
 use grua_runtime::vm::{Throw, Vm};
 
 fn new_vm() -> Box<Vm> {
-    let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+    // SAFETY: it stays in its box, and objects are kept only on its stack.
+    let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
     open_libraries(&mut vm, |_| true).unwrap();
     vm
 }

@@ -43,7 +43,8 @@ fn depth(vm: &mut Vm) -> Result<usize, Throw> {
 #[test]
 fn instructions_leave_no_frames_behind() {
     for statement in STATEMENTS {
-        let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+        // SAFETY: it stays in its box, and objects are kept only on its stack.
+        let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
         open_libraries(&mut vm, |_| true).unwrap();
         // A poll goes through the driver, which would hide what came before it.
         vm.set_collector_running(false);

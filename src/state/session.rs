@@ -156,7 +156,8 @@ impl<'a> Session<'a> {
         body: impl FnOnce(&mut Vm) -> Result<T, Throw>,
     ) -> Result<T> {
         let point = self.vm().catch_point(consumed);
-        body(self.vm()).map_err(|kind| self.catch(kind, point))
+        // SAFETY: the point is of this session's own frame.
+        body(self.vm()).map_err(|kind| unsafe { self.catch(kind, point) })
     }
 
     /// Runs Lua code. It does not start once a limit is reached, and a panic does not outlast it.

@@ -31,11 +31,14 @@ impl Origin {
 }
 
 impl Session<'_> {
+    /// # Safety
+    /// As for [`Vm::catch_at`].
     #[cold]
-    pub(super) fn catch(&mut self, kind: Throw, point: CatchPoint) -> Error {
+    pub(super) unsafe fn catch(&mut self, kind: Throw, point: CatchPoint) -> Error {
         let vm = self.vm();
         let origin = Origin::of(vm, vm.current_thread());
-        let kind = vm.catch_at(point, kind, None);
+        // SAFETY: the caller's promise.
+        let kind = unsafe { vm.catch_at(point, kind, None) };
         self.caught(kind, origin)
     }
 

@@ -23,9 +23,10 @@ pub(crate) enum Storage<T> {
 /// The storage of a userdata of this type. The lock is held, and the value is kept alive, for `'a`.
 #[inline(always)]
 pub(super) fn storage_of<'a, T: 'static>(value: RawValue) -> Option<&'a RefCell<Storage<T>>> {
+    // SAFETY: every caller has the value on the stack or in a handle while it uses the storage.
+    let userdata = unsafe { value.as_userdata()?.get() };
     Some(
-        value
-            .as_userdata()?
+        userdata
             .host()?
             .downcast_ref::<Owned<RefCell<Storage<T>>>>()?,
     )

@@ -70,8 +70,8 @@ extern "C" fn lua_resume(state: State, from: Option<State>, arguments: c_int) ->
     state.require(arguments);
     let depth = from.map_or(0, |from| from.vm().host_depth_of(from.thread()));
     let resumer = from
-        .map(State::thread)
-        .filter(|from| from.vm == state.thread().vm);
+        .filter(|from| from.vm_address() == state.vm_address())
+        .map(State::thread);
     let resumed = state.with(|vm| {
         let resumed = match obstacle(vm, arguments) {
             Some(message) => refuse(vm, arguments, message),

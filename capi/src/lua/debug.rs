@@ -121,7 +121,8 @@ impl Record {
 }
 
 fn code_of<'a>(function: Value) -> Option<&'a Prototype> {
-    Some(&function.as_closure()?.proto.get().source)
+    // SAFETY: the function is on a stack, or was until the call that describes it began.
+    Some(&unsafe { function.as_closure()?.proto.get() }.source)
 }
 
 /// The set of the lines that have code, or `nil` for a C function.

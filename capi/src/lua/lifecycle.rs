@@ -29,7 +29,8 @@ static C_GENERATOR: Source = Source {
 struct PanicFunction(Option<CFunction>);
 
 pub fn new_state(allocator: Allocator) -> Option<State> {
-    let mut vm = Vm::new(allocator).ok()?;
+    // SAFETY: the box is leaked, and C reaches objects only through stacks.
+    let mut vm = unsafe { Vm::new(allocator) }.ok()?;
     vm.reserve(FREE_SLOTS).ok()?;
     #[cfg(feature = "jit")]
     if let Some(options) = grua_jit::Options::from_env() {

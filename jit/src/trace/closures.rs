@@ -198,7 +198,7 @@ impl Tracer<'_> {
 
     pub(super) fn new_closure(&mut self, to: u32, index: u32) -> Traced {
         let (proto, base) = (self.body().children[index as usize], self.frame().base);
-        let (descriptions, key) = (&proto.get().source.upvalues, self.proto_constant(proto));
+        let (descriptions, key) = (&proto.source.upvalues, self.proto_constant(proto));
         let size = CLOSURE_UPVALUES + 8 * descriptions.len() as i32;
         let closure = if descriptions.iter().all(|description| !description.in_stack) {
             let outer = self.read(base - 1).bits;

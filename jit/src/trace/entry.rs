@@ -70,7 +70,8 @@ impl Tracer<'_> {
 
     fn enter_function(&mut self, seen: &Entry, registers: &[StackSlot]) -> Traced {
         let (source, arguments) = (
-            &self.frame().proto.get().source,
+            // SAFETY: nothing is collected while the compiler has the state.
+            &unsafe { self.frame().proto.get() }.source,
             self.ir.graph[BlockId(0)].params[1],
         );
         self.state.base = self.ir.effect(

@@ -208,7 +208,7 @@ impl Tracer<'_> {
         let is_worth_watching = |table: &Gc<Table>| {
             let value = table.get_short(name);
             let has_functions =
-                || (0..table.shape().count()).any(|slot| table.field(slot).get().is_function());
+                || (0..table.shape().count()).any(|slot| table.field(slot).is_function());
             table.has(flag::WATCHED)
                 || value.is_function()
                 || value.tag() == Tag::Table && has_functions()

@@ -51,7 +51,8 @@ impl Tracer<'_> {
     /// The instructions in one turn, unless it has a loop that would remain one.
     fn unrolled_size(&self, index: usize) -> Option<usize> {
         let (source, loops) = (
-            &self.frame().proto.get().source,
+            // SAFETY: nothing is collected while the compiler has the state.
+            &unsafe { self.frame().proto.get() }.source,
             &self.frame().analysis.loops,
         );
         let range = loops[index];

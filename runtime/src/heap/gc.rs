@@ -44,8 +44,8 @@ impl Header {
 ///
 /// It is not a root. It stays valid until the next *collection point* (anything that may run Lua
 /// code, or asks for a collection), and beyond only if the object is reachable, as from the Lua
-/// stack. Allocation alone never collects. The compiler cannot check this rule, which is why the
-/// crate is internal.
+/// stack. Allocation alone never collects. The compiler cannot check this rule, so making a state
+/// is `unsafe`, and the crate is internal.
 #[repr(transparent)]
 pub struct Gc<T>(NonNull<T>);
 
@@ -68,10 +68,13 @@ impl<T> Gc<T> {
         self.0.as_ptr()
     }
 
-    /// The object, for as long as the rule above keeps it alive.
+    /// The object, for longer than this pointer is borrowed.
+    ///
+    /// # Safety
+    /// The object stays alive for all of `'a`.
     #[inline(always)]
-    pub fn get<'a>(self) -> &'a T {
-        // SAFETY: the holder keeps the object alive, and objects change only through cells.
+    pub unsafe fn get<'a>(self) -> &'a T {
+        // SAFETY: the caller's promise. Objects change only through cells.
         unsafe { self.0.as_ref() }
     }
 
@@ -101,7 +104,8 @@ impl<T> Deref for Gc<T> {
 
     #[inline(always)]
     fn deref(&self) -> &T {
-        self.get()
+        // SAFETY: whoever made the state has promised to keep the rule at `Gc`.
+        unsafe { self.get() }
     }
 }
 

@@ -150,8 +150,10 @@ impl Heap {
         self.marked_bytes += if was_clear { size } else { 0 };
     }
 
+    /// # Safety
+    /// A live cell or block of that size is at the address.
     #[inline(always)]
-    pub(crate) fn mark_block(&mut self, address: usize, size: usize) {
+    pub(super) unsafe fn mark_block(&mut self, address: usize, size: usize) {
         if size > MAX_SMALL {
             large::mark_block(address, self.epoch);
         } else {
@@ -198,7 +200,10 @@ impl Heap {
         self.mark_cell(table.address());
         table.for_each_block(
             #[inline(always)]
-            |address, size| self.mark_block(address, size),
+            |address, size| {
+                // SAFETY: the table owns that block.
+                unsafe { self.mark_block(address, size) }
+            },
         );
         self.mark(table.shape().erase());
         if let Some(metatable) = table.metatable() {
@@ -231,7 +236,8 @@ impl Heap {
                 Kind::Shape => (size_of::<Shape>(), object.cast::<Shape>().trace(self)),
             }
         };
-        self.mark_block(object.address(), size);
+        // SAFETY: that is the size of the object.
+        unsafe { self.mark_block(object.address(), size) };
         size.min(MAX_SMALL) + work
     }
 

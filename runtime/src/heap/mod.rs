@@ -360,7 +360,8 @@ impl Heap {
     ) -> Result<NonNull<u8>, OutOfMemory> {
         let block = self.allocate(size)?;
         if self.is_marked(owner) {
-            self.mark_block(block.as_ptr() as usize, size);
+            // SAFETY: it has just been allocated.
+            unsafe { self.mark_block(block.as_ptr() as usize, size) };
         }
         Ok(block)
     }

@@ -94,11 +94,14 @@ impl Registry {
 }
 
 impl Record {
-    fn set_address(&self, address: usize) {
+    /// # Safety
+    /// The address is zero, or as [`Heap::install`] asks for.
+    unsafe fn set_address(&self, address: usize) {
         let proto = self.proto;
         match self.entry {
             EntryPoint::Function => {
-                proto.entry.set(address);
+                // SAFETY: the caller's promise.
+                unsafe { proto.entry.set(address) };
                 proto
                     .enter
                     .set(
@@ -165,7 +168,8 @@ impl Heap {
     pub unsafe fn install(&mut self, id: TraceId, address: usize) {
         if let Some(record) = self.code.traces.get_mut(&id) {
             record.address = address;
-            record.set_address(address);
+            // SAFETY: the caller's promise.
+            unsafe { record.set_address(address) };
             self.code.resumptions = Resumptions::default();
         }
     }
@@ -179,7 +183,8 @@ impl Heap {
             .filter(|record| record.address != 0)
         {
             record.address = 0;
-            record.set_address(0);
+            // SAFETY: zero is never entered.
+            unsafe { record.set_address(0) };
             self.code.resumptions = Resumptions::default();
         }
     }

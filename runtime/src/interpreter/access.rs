@@ -56,21 +56,15 @@ impl FieldSite {
     /// The value that a receiver with this metatable inherits from the cached class.
     #[inline(always)]
     pub(super) fn cached_method(&self, metatable: Gc<Table>) -> Option<Value> {
-        let shape = metatable.shape();
-        if self.metatable.get().is_some_and(|only| only != metatable)
-            || shape.events.get() & Event::Index.bit() == 0
-            || shape.kind == ShapeKind::Dictionary
-        {
+        if self.metatable.get().is_some_and(|only| only != metatable) {
             return None;
         }
-        let class = metatable
-            .field(shape.index_slot.get() as usize)
-            .get()
-            .as_table()?;
+        let class = metatable.index_field()?.as_table()?;
         let is_cached =
             Some(class) == self.class.get() && Some(class.shape()) == self.next_shape.get();
+        // SAFETY: the slot was cached together with that shape.
         is_cached
-            .then(|| class.field(self.class_slot.get()).get())
+            .then(|| unsafe { class.field_slot(self.class_slot.get()) }.get())
             .filter(|value| !value.is_nil())
     }
 }
@@ -98,7 +92,7 @@ pub(super) fn load_known_field(vm: &Vm, site: &FieldSite, receiver: Value) -> Op
             continue;
         }
         let own = match (table, case.slot) {
-            (Some(table), Some(slot)) => table.field(slot as usize).get(),
+            (Some(table), Some(slot)) => table.field(slot as usize),
             (Some(table), None) if table.shape().kind != ShapeKind::Shared => {
                 table.get_short(site.key)
             }
@@ -143,7 +137,7 @@ pub(super) fn load_and_note(
     if let Some(table) = receiver.as_table() {
         let slot = table.shape().find(site.key);
         let value = match slot {
-            Some(slot) => table.field(slot).get(),
+            Some(slot) => table.field(slot),
             None if table.is_dictionary() => table.get_short(site.key),
             None => Value::NIL,
         };
@@ -230,7 +224,8 @@ pub(super) fn store_field(
                 return true;
             }
             Some((Outcome::Added(next), _)) => {
-                return table.add_field(&mut vm.heap, next, value).is_ok();
+                // SAFETY: the case is of a table of this shape that went there.
+                return unsafe { table.add_field(&mut vm.heap, next, value) }.is_ok();
             }
             Some((Outcome::Own, None)) => {
                 return table.set_field(&mut vm.heap, site.key, value).is_ok();
@@ -322,7 +317,7 @@ pub(super) fn store_element(instr: &Instr, table: Gc<Table>, key: i64, value: Va
     if index < length {
         if value.is_nil()
             || table.has(flag::HOLES) && !table.lacks_metamethod(Event::NewIndex)
-            || !table.try_write(index, value)
+            || !table.try_replace(index, value)
         {
             return false;
         }
@@ -352,7 +347,8 @@ pub(super) fn store_index(
     let Some(table) = receiver.as_table() else {
         return false;
     };
-    match table.keyed_slot(key).filter(|_| !table.has(flag::WATCHED)) {
+    // SAFETY: the slot is used before the table changes.
+    match unsafe { table.keyed_slot(key) }.filter(|_| !table.has(flag::WATCHED)) {
         Some(Some(slot)) if !slot.is_nil() => {
             slot.set(value);
             heap.barrier(table, value);

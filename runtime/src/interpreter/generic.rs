@@ -156,7 +156,8 @@ impl Vm {
             }
             Operation::Closure { to, index } => {
                 let nested = body.children[index as usize];
-                let made = self.make_closure_in(closure, self.stack.base, nested)?;
+                // SAFETY: it is nested in the function of the current frame.
+                let made = unsafe { self.make_closure_in(closure, self.stack.base, nested) }?;
                 (Resolved::Value(made.into()), Use::Assign(to))
             }
             Operation::Length { to, from } => {
@@ -291,7 +292,7 @@ impl Vm {
             Some(metatable) => Some((0, metatable)),
             None => self.metatable(b).map(|metatable| (1, metatable)),
         };
-        let sites = &place.proto.get().sites;
+        let sites = &place.proto.sites;
         sites.note_operator(&mut self.heap, place.pc, [a.tag(), b.tag()], provider);
     }
 
@@ -429,15 +430,18 @@ impl Vm {
 
     /// A closure of `proto`, nested in `outer`, whose frame is at `base`. As in the reference, the
     /// latest one serves again if it has the same upvalues.
+    ///
+    /// # Safety
+    /// That is a frame of the current thread, unless `proto` captures no register.
     #[inline]
-    pub(crate) fn make_closure_in(
+    pub(crate) unsafe fn make_closure_in(
         &mut self,
         outer: Gc<Closure>,
         base: *mut Slot,
         proto: Gc<Proto>,
     ) -> Result<Gc<Closure>, OutOfMemory> {
         let outer = outer.upvalues();
-        let descriptions = &proto.get().source.upvalues;
+        let descriptions = &proto.source.upvalues;
         if let (Some(latest), cycle) = proto.latest_closure.get()
             && cycle == self.heap.cycle
             && descriptions
@@ -454,9 +458,10 @@ impl Vm {
         }
         self.heap
             .new_closure(proto, |heap, index| match &descriptions[index] {
-                description if description.in_stack => self
-                    .stack
-                    .capture(heap, base.wrapping_add(description.index.into())),
+                // SAFETY: the frame has that register.
+                description if description.in_stack => unsafe {
+                    self.stack.capture(heap, base.add(description.index.into()))
+                },
                 description => Ok(outer[usize::from(description.index)].get()),
             })
     }

@@ -107,7 +107,7 @@ pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result
         .iter()
         .for_each(|&constant| heap.mark_value(constant));
     proto.hand_over_to(heap, &body.children);
-    let code = proto.get().body.get_or_init(|| body).code.as_ptr();
+    let code = proto.body.get_or_init(|| body).code.as_ptr();
     proto.enter.set(code.wrapping_add(1));
     proto.code.set(code.wrapping_add(PROLOGUE));
     Ok(())

@@ -13,6 +13,10 @@ pub use crate::heap::traces::{EntryPoint, Needs, TraceId};
 pub(crate) use entry::Backend;
 pub use entry::{Compiler, EXITED, Outcome, RECURSIVE, Trampoline, UNWOUND};
 
+use std::any::Any;
+
+use crate::value::Tag;
+
 /// The host data of a native function with [`crate::object::Intrinsic::Numeric`]. Native code
 /// calls `address` in its place, as `extern "C" fn(context, arguments...) -> result`, when the
 /// arguments are numbers that convert. It must not use the state or unwind: to fail, it raises
@@ -21,8 +25,28 @@ pub struct NumericFunction {
     pub address: usize,
     pub context: usize,
     /// `Int` or `Float` for each.
-    pub parameters: Vec<crate::value::Tag>,
-    pub result: crate::value::Tag,
+    pub parameters: Vec<Tag>,
+    pub result: Tag,
     /// Whatever `context` points to.
-    pub owner: Box<dyn std::any::Any>,
+    _owner: Box<dyn Any>,
+}
+
+impl NumericFunction {
+    /// # Safety
+    /// A function as described above is at `address`, which takes the address of `owner`'s value as
+    /// its context. The fields are not changed afterwards.
+    pub unsafe fn new(
+        address: usize,
+        parameters: Vec<Tag>,
+        result: Tag,
+        owner: Box<dyn Any>,
+    ) -> Self {
+        NumericFunction {
+            address,
+            context: std::ptr::from_ref(&*owner).cast::<()>() as usize,
+            parameters,
+            result,
+            _owner: owner,
+        }
+    }
 }

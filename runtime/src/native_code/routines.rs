@@ -91,7 +91,8 @@ pub unsafe extern "C" fn shared_closure(
     outer: Gc<Closure>,
     proto: Gc<Proto>,
 ) -> Option<Gc<Closure>> {
-    vm.make_closure_in(outer, std::ptr::null_mut(), proto).ok()
+    // SAFETY: nothing is captured, so no frame is needed.
+    unsafe { vm.make_closure_in(outer, std::ptr::null_mut(), proto) }.ok()
 }
 
 pub extern "C" fn grow_slots(vm: &mut Vm, table: Gc<Table>) -> usize {
@@ -112,10 +113,8 @@ pub extern "C" fn get_field(vm: &mut Vm, object: Parts, key: Gc<Str>) -> Parts {
 
 /// `table[key]`.
 pub extern "C" fn get(vm: &mut Vm, table: Gc<Table>, key: Parts) -> Parts {
-    match table
-        .keyed_slot(key.value())
-        .map(|slot| slot.map_or(Value::NIL, Slot::get))
-    {
+    // SAFETY: the slot is used before the table changes.
+    match unsafe { table.keyed_slot(key.value()) }.map(|slot| slot.map_or(Value::NIL, Slot::get)) {
         Some(value) if !value.is_nil() || table.lacks_metamethod(Event::Index) => {
             parts(Some(value))
         }
@@ -156,7 +155,8 @@ fn is_raw_store(vm: &Vm, table: Gc<Table>, key: Value) -> bool {
 
 /// `table[key] = value`.
 pub extern "C" fn set(vm: &mut Vm, table: Gc<Table>, key: Parts, value: Parts) -> usize {
-    match table.keyed_slot(key.value()).flatten() {
+    // SAFETY: the slot is used before the table changes.
+    match unsafe { table.keyed_slot(key.value()) }.flatten() {
         Some(slot) if !slot.is_nil() && !table.has(flag::WATCHED) => {
             slot.set(value.value());
             vm.heap.barrier(table, value.value());

@@ -108,7 +108,8 @@ impl Vm {
     pub unsafe fn open_upvalue(&mut self, upvalue: Gc<Upvalue>, slot: *mut Slot) {
         // SAFETY: the slot is in the stack.
         unsafe { (*slot).set(upvalue.value()) };
-        self.stack.list_open(upvalue, slot);
+        // SAFETY: the caller's promise.
+        unsafe { self.stack.list_open(upvalue, slot) };
     }
 
     /// Uninitialised memory for an object that an exit has to make, whatever the limit says.
@@ -386,7 +387,7 @@ pub unsafe extern "C" fn run_instruction(
             return outcome;
         }
         // SAFETY: the call has just returned to that slot.
-        next = vm.deliver(outcome.slot, unsafe { Link::of(outcome.slot) });
+        next = unsafe { vm.deliver(outcome.slot, Link::of(outcome.slot)) };
     }
     if next.is_err() || vm.code_epoch() != epoch {
         return vm.unwind(next);
@@ -399,7 +400,8 @@ pub unsafe extern "C" fn run_instruction(
 
 /// The open upvalue of a slot, or null if there is no memory for one.
 pub unsafe extern "C" fn capture(vm: &mut Vm, slot: *mut Slot) -> Option<Gc<Upvalue>> {
-    vm.stack.capture(&mut vm.heap, slot).ok()
+    // SAFETY: the caller's promise.
+    unsafe { vm.stack.capture(&mut vm.heap, slot) }.ok()
 }
 
 pub unsafe extern "C" fn open_upvalue(vm: &mut Vm, upvalue: Gc<Upvalue>, slot: *mut Slot) {

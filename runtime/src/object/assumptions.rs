@@ -56,7 +56,7 @@ impl Heap {
         let is_list = |table: Gc<Table>| {
             table.shape().count() == 0 && !table.is_dictionary() && table.metatable().is_none()
         };
-        let state = |slot| match table.field(slot).get().view() {
+        let state = |slot| match table.field(slot).view() {
             View::Table(list) if is_list(list) && table.shape().events() == 0 => {
                 SlotState::Changing
             }
@@ -113,7 +113,7 @@ impl Heap {
         with_watchers(table.shape(), |watchers| match watchers.slot(slot) {
             SlotState::Steady(traces) => {
                 self.depend(traces, id);
-                Some(table.field(slot).get())
+                Some(table.field(slot))
             }
             SlotState::Changing => None,
         })?
@@ -195,7 +195,7 @@ impl Heap {
     /// A slot that is filled for the first time, with no trace relying on it, stays steady.
     #[inline(never)]
     pub(crate) fn field_changing(&mut self, table: Gc<Table>, slot: usize, value: Value) {
-        let old = table.field(slot).get();
+        let old = table.field(slot);
         let is_unused = with_watchers(
             table.shape(),
             |watchers| matches!(watchers.slot(slot), SlotState::Steady(traces) if traces.is_empty()),

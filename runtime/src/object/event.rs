@@ -63,12 +63,10 @@ impl Heap {
     /// The `__index` of `metatable`, whose slot every shape knows.
     #[inline(always)]
     pub fn index_handler(&self, metatable: Gc<Table>) -> Value {
-        if metatable.may_have(Event::Index) && !metatable.is_dictionary() {
-            return metatable
-                .field(metatable.shape().index_slot.get() as usize)
-                .get();
+        match metatable.index_field() {
+            Some(handler) => handler,
+            None => self.metamethod(metatable, Event::Index),
         }
-        self.metamethod(metatable, Event::Index)
     }
 
     /// The field of `metatable` for `event`.

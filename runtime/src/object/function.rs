@@ -25,19 +25,21 @@ pub struct Upvalue {
 
 impl Gc<Upvalue> {
     #[inline(always)]
-    pub(crate) fn slot<'a>(self) -> &'a Slot {
+    pub fn value(self) -> Value {
         // SAFETY: a stack updates or closes its open upvalues when it moves or dies.
-        unsafe { &*self.location.get() }
+        unsafe { (*self.location.get()).get() }
     }
 
+    /// As [`Gc::assign`], with the barrier left to the caller.
     #[inline(always)]
-    pub fn value(self) -> Value {
-        self.slot().get()
+    pub(crate) fn overwrite(self, value: Value) {
+        // SAFETY: as above.
+        unsafe { (*self.location.get()).set(value) };
     }
 
     #[inline(always)]
     pub(crate) fn assign(self, heap: &mut Heap, value: Value) {
-        self.slot().set(value);
+        self.overwrite(value);
         heap.barrier(self, value);
     }
 
@@ -45,15 +47,19 @@ impl Gc<Upvalue> {
         std::ptr::eq(self.location.get(), &self.closed)
     }
 
+    /// # Safety
+    /// The upvalue is open.
     #[inline(always)]
-    pub(crate) fn next_open(self) -> Option<Gc<Upvalue>> {
+    pub(crate) unsafe fn next_open(self) -> Option<Gc<Upvalue>> {
         let address = self.closed.bits.get() as usize;
         // SAFETY: only `set_next_open` writes the payload of an open upvalue.
         (address != 0).then(|| unsafe { Gc::from_address(address) })
     }
 
+    /// # Safety
+    /// The upvalue is open.
     #[inline(always)]
-    pub(crate) fn set_next_open(self, next: Option<Gc<Upvalue>>) {
+    pub(crate) unsafe fn set_next_open(self, next: Option<Gc<Upvalue>>) {
         self.closed.bits.set(next.map_or(0, Gc::address) as u64);
     }
 
@@ -164,6 +170,14 @@ pub struct Native {
     pub(crate) host: Option<Box<dyn Any>>,
 }
 
+impl Native {
+    /// The Rust value that this was made with.
+    #[inline]
+    pub fn host(&self) -> Option<&dyn Any> {
+        self.host.as_deref()
+    }
+}
+
 impl Gc<Native> {
     #[inline]
     pub fn upvalues<'a>(self) -> &'a [Slot] {
@@ -175,12 +189,6 @@ impl Gc<Native> {
     pub fn set_upvalue(self, heap: &mut Heap, index: usize, value: Value) {
         self.upvalues()[index].set(value);
         heap.barrier(self, value);
-    }
-
-    /// The Rust value that this was made with.
-    #[inline]
-    pub fn host<'a>(self) -> Option<&'a dyn Any> {
-        self.get().host.as_deref()
     }
 
     pub(crate) fn trace(self, heap: &mut Heap) -> usize {

@@ -60,14 +60,31 @@ impl Body {
     }
 }
 
+/// The address of a function's native code, or zero.
+#[derive(Default)]
+#[repr(transparent)]
+pub(crate) struct NativeEntry(Cell<usize>);
+
+impl NativeEntry {
+    #[inline(always)]
+    pub(crate) fn get(&self) -> usize {
+        self.0.get()
+    }
+
+    /// # Safety
+    /// The address is zero, or that of code for this function as [`Heap::install`] asks for.
+    pub(crate) unsafe fn set(&self, address: usize) {
+        self.0.set(address);
+    }
+}
+
 #[repr(C)]
 pub struct Proto {
     header: Header,
     pub frame_size: u8,
     /// How many closures there have been, counting up to two.
     pub(crate) closure_count: Cell<u8>,
-    /// The address of the function's native code, or zero.
-    pub entry: Cell<usize>,
+    pub(crate) entry: NativeEntry,
     /// Where the interpreter starts a call.
     pub(crate) enter: Cell<*const Instr>,
     /// The interpreter's form of the first instruction, once there is one.
@@ -92,7 +109,8 @@ impl Gc<Proto> {
     /// The translation, if the function has ever been called.
     #[inline(always)]
     pub fn body<'a>(self) -> Option<&'a Body> {
-        self.get().body.get()
+        // SAFETY: whoever made the state has promised to keep the rule at `Gc`.
+        unsafe { self.get() }.body.get()
     }
 
     /// The interpreter's form of an instruction of a translated function, with its feedback.
@@ -213,7 +231,7 @@ impl Heap {
             header: Header::new(Kind::Proto),
             frame_size: source.max_stack,
             closure_count: Cell::new(0),
-            entry: Cell::new(0),
+            entry: NativeEntry::default(),
             enter: Cell::new(untranslated()),
             code: Cell::new(std::ptr::null()),
             source,

@@ -237,7 +237,7 @@ impl Heap {
         kind: ShapeKind,
         model: Option<Gc<Shape>>,
     ) -> Result<Gc<Shape>, OutOfMemory> {
-        let model_keys = model.map_or(&[][..], |model| model.get().keys());
+        let model_keys = model.as_deref().map_or(&[][..], Shape::keys);
         let mut keys = Vec::new();
         keys.try_reserve_exact(model_keys.len() + 1)?;
         keys.extend_from_slice(model_keys);

@@ -1,6 +1,8 @@
 //! Coroutines. One has a Lua stack and no machine stack.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
+use std::mem::offset_of;
+use std::ptr::NonNull;
 use std::sync::Weak;
 
 use super::Str;
@@ -30,7 +32,7 @@ pub struct Thread {
     /// The C API's extra space, which lies just before what a `lua_State *` points to.
     pub extra_space: UnsafeCell<[u8; 8]>,
     /// The state that the thread belongs to. A `lua_State *` points here.
-    pub vm: Cell<*mut Vm>,
+    pub(crate) vm: Cell<*mut Vm>,
     /// For the C API: the innermost call into C on this thread, which is where its errors jump to.
     pub c_call: Cell<*mut std::ffi::c_void>,
     /// For the C API: a string that lives as long as the thread, if it is set while that is current.
@@ -52,7 +54,24 @@ pub struct Thread {
     pub(crate) hook_yielded: Cell<bool>,
 }
 
+const _: () =
+    assert!(offset_of!(Thread, extra_space) + size_of::<usize>() == offset_of!(Thread, vm));
+
 impl Gc<Thread> {
+    /// The thread's `lua_State *`, which points to the address of its state.
+    #[inline(always)]
+    pub fn c_state(self) -> NonNull<*mut Vm> {
+        NonNull::from(&self.vm).cast()
+    }
+
+    /// # Safety
+    /// `state` is the [`Gc::c_state`] of a live thread.
+    #[inline(always)]
+    pub unsafe fn from_c_state(state: *mut *mut Vm) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Gc::from_address(state as usize - offset_of!(Thread, vm)) }
+    }
+
     #[inline(always)]
     pub fn status(self) -> ThreadStatus {
         self.status.get()
@@ -97,8 +116,12 @@ impl Gc<Thread> {
     }
 
     /// Frees the stack of a dead thread. Closures that outlive it keep their variables.
-    pub(crate) fn release(self, heap: &mut Heap) {
-        self.stack.get().release(heap);
+    ///
+    /// # Safety
+    /// The thread is not used again.
+    pub(crate) unsafe fn release(self, heap: &mut Heap) {
+        // SAFETY: the caller's promise.
+        unsafe { self.stack.get().release(heap) };
     }
 }
 
@@ -127,7 +150,8 @@ impl Heap {
             hook_last_pc: Cell::new(0),
             hook_yielded: Cell::new(false),
         };
+        // SAFETY: the only other copy was in the thread that could not be placed.
         self.place_owner(thread, 0)
-            .inspect_err(|_| stack.release(self))
+            .inspect_err(|_| unsafe { stack.release(self) })
     }
 }

@@ -22,6 +22,14 @@ pub struct Userdata {
 
 const _: () = assert!(size_of::<Userdata>().is_multiple_of(16));
 
+impl Userdata {
+    /// The Rust value that this was made with.
+    #[inline]
+    pub fn host(&self) -> Option<&dyn Any> {
+        self.host.as_deref()
+    }
+}
+
 impl Gc<Userdata> {
     #[inline]
     pub fn metatable(self) -> Option<Gc<Table>> {
@@ -36,12 +44,6 @@ impl Gc<Userdata> {
     #[inline]
     pub fn data_length(self) -> usize {
         self.length
-    }
-
-    /// The Rust value that this was made with.
-    #[inline]
-    pub fn host<'a>(self) -> Option<&'a dyn Any> {
-        self.get().host.as_deref()
     }
 
     pub fn user_value(self) -> Value {

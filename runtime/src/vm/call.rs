@@ -224,7 +224,8 @@ impl Vm {
         let point = self.catch_point(consumed);
         self.catching(handler, body).map_err(|kind| match kind {
             Throw::Yield => kind,
-            _ => self.catch_at(point, kind, handler),
+            // SAFETY: the point is of this call's own frame.
+            _ => unsafe { self.catch_at(point, kind, handler) },
         })
     }
 
@@ -241,8 +242,16 @@ impl Vm {
     }
 
     /// The second half of [`Vm::protect`], for an error that was thrown since `point`.
+    ///
+    /// # Safety
+    /// The frame in which `point` was taken has not returned.
     #[cold]
-    pub fn catch_at(&mut self, point: CatchPoint, kind: Throw, handler: Option<usize>) -> Throw {
+    pub unsafe fn catch_at(
+        &mut self,
+        point: CatchPoint,
+        kind: Throw,
+        handler: Option<usize>,
+    ) -> Throw {
         let CatchPoint {
             thread,
             pc,

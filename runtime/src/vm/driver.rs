@@ -41,7 +41,8 @@ impl Vm {
                     if link.has(link::STOP) {
                         return Ok(());
                     }
-                    self.deliver(function, link)
+                    // SAFETY: the step says that a call has returned there.
+                    unsafe { self.deliver(function, link) }
                 }
                 Step::Continue(resumption) => self.run_continuation(resumption),
             };
@@ -175,8 +176,14 @@ impl Vm {
         Ok(Step::Deliver(function))
     }
 
+    /// # Safety
+    /// A call has just returned to `function`, whose link this is.
     #[inline(always)]
-    pub(crate) fn deliver(&mut self, function: *mut Slot, link: Link) -> Result<Step, Throw> {
+    pub(crate) unsafe fn deliver(
+        &mut self,
+        function: *mut Slot,
+        link: Link,
+    ) -> Result<Step, Throw> {
         // SAFETY: the frame that made the link is live.
         self.stack.base = unsafe { link.caller_base(function) };
         match link.kind() {

@@ -4,19 +4,25 @@ use super::Vm;
 use super::link::{self, Kind, Link, called_slot};
 use crate::bytecode::chunk_id;
 use crate::heap::Gc;
-use crate::object::{Closure, Thread};
+use crate::object::{Closure, Thread, Upvalue};
 use crate::value::{Slot, Value, View};
 
-/// An active call. It means something only while that call has not returned.
+/// An active call. It means something only while that call has not returned, and to ask about it
+/// later may panic. It has a copy of all that its link says, so no stale link is ever followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Frame {
-    pub thread: Gc<Thread>,
+    thread: Gc<Thread>,
     /// As offsets in the stack: its base, and where the next frame's function or the top is.
     base: u32,
     end: u32,
     pc: u32,
     /// Whether a finalizer was called over it.
     is_under_finalizer: bool,
+    /// The slot that was called to make it, as an offset, and that one's link.
+    called: u32,
+    link: Link,
+    /// The base and the instruction of its caller, if it has one.
+    caller: Option<(u32, u32)>,
 }
 
 impl Frame {
@@ -35,21 +41,28 @@ impl Vm {
     /// The frames of a thread, the innermost first.
     pub fn frames(&self, thread: Gc<Thread>) -> impl Iterator<Item = Frame> {
         let stack = self.stack_of(thread);
-        let base = stack.offset(stack.base);
-        let mut first = Frame {
-            thread,
-            base: base as u32,
-            end: stack.offset(stack.top) as u32,
-            pc: 0,
-            is_under_finalizer: false,
+        let (base, top) = (
+            stack.offset(stack.base) as u32,
+            stack.offset(stack.top) as u32,
+        );
+        let (end, pc) = match self.slot_at(thread, base - 1).get().as_closure() {
+            Some(closure) if closure.proto.is_entry(stack.pc) => (top, 0),
+            Some(closure) => (
+                base + u32::from(closure.proto.frame_size),
+                closure.proto.index_of(stack.pc) as u32,
+            ),
+            None => (top, 0),
         };
-        if let Some(closure) = self.frame_function(first).as_closure() {
-            first.pc = closure.proto.index_of(stack.pc) as u32;
-            if !closure.proto.is_entry(stack.pc) {
-                first.end = first.base + u32::from(closure.proto.frame_size);
-            }
-        }
-        std::iter::successors((base > 1).then_some(first), |&frame| self.caller(frame))
+        // SAFETY: that is the base of the thread's topmost frame.
+        let first = (base > 1).then(|| unsafe { self.read_frame(thread, base, end, pc) });
+        std::iter::successors(first, move |frame| {
+            let (base, pc) = frame.caller?;
+            Some(Frame {
+                is_under_finalizer: frame.link.has(link::FINALIZER),
+                // SAFETY: the caller of a live frame is live, and stays so while the VM is borrowed.
+                ..unsafe { self.read_frame(thread, base, frame.called, pc) }
+            })
+        })
     }
 
     /// The frame at a level, where 0 is the running function.
@@ -61,40 +74,41 @@ impl Vm {
         self.frames(thread).find(|frame| frame.id() == id)
     }
 
-    fn slot_at<'a>(&self, thread: Gc<Thread>, offset: u32) -> &'a Slot {
-        // SAFETY: the offsets of a live frame are within its stack.
-        unsafe { &*self.stack_of(thread).at(offset as usize) }
+    fn slot_at(&self, thread: Gc<Thread>, offset: u32) -> &Slot {
+        let stack = self.stack_of(thread);
+        assert!(stack.has_slot(offset as usize), "the frame has returned");
+        // SAFETY: every slot is initialised, and the stack does not move while the VM is borrowed.
+        unsafe { &*stack.at(offset as usize) }
     }
 
-    /// The slot that was called to make a frame, as an offset, and its link.
-    fn origin(&self, frame: Frame) -> (u32, Link) {
-        let stack = self.stack_of(frame.thread);
-        // SAFETY: the frame is live.
-        unsafe {
-            let function = called_slot(stack.at(frame.id()));
-            (stack.offset(function) as u32, Link::of(function))
-        }
-    }
-
-    fn caller(&self, frame: Frame) -> Option<Frame> {
-        let (stack, (end, link)) = (self.stack_of(frame.thread), self.origin(frame));
-        // SAFETY: the frame is live.
-        let base = stack.offset(unsafe { link.caller_base(stack.at(end as usize)) }) as u32;
-        let mut caller = Frame {
-            thread: frame.thread,
+    /// # Safety
+    /// `base` is that of a live frame of `thread`.
+    unsafe fn read_frame(&self, thread: Gc<Thread>, base: u32, end: u32, pc: u32) -> Frame {
+        let stack = self.stack_of(thread);
+        // SAFETY: the caller's promise.
+        let (called, link, caller_base) = unsafe {
+            let called = called_slot(stack.at(base as usize));
+            let link = Link::of(called);
+            (called, link, stack.offset(link.caller_base(called)) as u32)
+        };
+        let caller_pc = match link.kind() {
+            _ if caller_base <= 1 => None,
+            Kind::Call => {
+                let caller = self.slot_at(thread, caller_base - 1).get().as_closure();
+                caller.map(|closure| closure.proto.index_of(link.instr()))
+            }
+            _ => Some(link.pc()),
+        };
+        Frame {
+            thread,
             base,
             end,
-            pc: link.pc() as u32,
-            is_under_finalizer: link.has(link::FINALIZER),
-        };
-        if link.kind() == Kind::Call {
-            caller.pc = self
-                .frame_function(caller)
-                .as_closure()?
-                .proto
-                .index_of(link.instr()) as u32;
+            pc,
+            is_under_finalizer: false,
+            called: stack.offset(called) as u32,
+            link,
+            caller: caller_pc.map(|pc| (caller_base, pc as u32)),
         }
-        (base > 1).then_some(caller)
     }
 
     pub fn frame_function(&self, frame: Frame) -> Value {
@@ -113,22 +127,26 @@ impl Vm {
     }
 
     pub fn is_tail_call(&self, frame: Frame) -> bool {
-        self.origin(frame).1.has(link::TAIL)
+        frame.link.has(link::TAIL)
     }
 
     /// What the caller calls the frame's function: "global", "method" or the like, and a name.
     pub fn call_name(&self, frame: Frame) -> Option<(&'static str, Vec<u8>)> {
-        let link = self.origin(frame).1;
+        let link = frame.link;
         // The reference gives this name to the frame that a finalizer interrupts.
         if frame.is_under_finalizer {
             return Some(("metamethod", b"__gc".to_vec()));
         }
-        let caller = self.caller(frame).filter(|_| !link.has(link::TAIL))?;
-        let proto = self.frame_function(caller).as_closure()?.proto;
+        let (base, pc) = frame.caller.filter(|_| !link.has(link::TAIL))?;
+        let proto = self
+            .slot_at(frame.thread, base - 1)
+            .get()
+            .as_closure()?
+            .proto;
         if link.has(link::HOOK) {
             Some(("hook", b"?".to_vec()))
         } else {
-            proto.source.describe_callee(caller.pc())
+            proto.source.describe_callee(pc as usize)
         }
     }
 
@@ -146,47 +164,44 @@ impl Vm {
         .concat()
     }
 
-    /// The name and the place of a local, counted from 1, or of a variable argument, from -1.
-    fn find_local<'a>(&self, frame: Frame, index: i64) -> Option<(&'a [u8], &'a Slot)> {
+    /// The name and the offset of a local, counted from 1, or of a variable argument, from -1.
+    fn find_local<'a>(&self, frame: Frame, index: i64) -> Option<(&'a [u8], u32)> {
         let closure = self.frame_function(frame).as_closure();
         let position = u32::try_from(index.unsigned_abs()).ok()?.checked_sub(1)?;
         if index < 0 {
-            let first = self.origin(frame).0 + 1 + u32::from(closure?.proto.source.num_params);
+            let first = frame.called + 1 + u32::from(closure?.proto.source.num_params);
             let offset = first
                 .checked_add(position)
                 .filter(|&offset| offset < frame.base - 1)?;
-            return Some((b"(*vararg)", self.slot_at(frame.thread, offset)));
+            return Some((b"(*vararg)", offset));
         }
         let name = closure.and_then(|closure| {
-            closure
-                .proto
-                .get()
+            // SAFETY: the frame keeps its function alive.
+            unsafe { closure.proto.get() }
                 .source
                 .local_name(index as usize, frame.pc())
         });
-        (position < frame.end.saturating_sub(frame.base)).then(|| {
-            (
-                name.unwrap_or(b"(*temporary)"),
-                self.slot_at(frame.thread, frame.base + position),
-            )
-        })
+        (position < frame.end.saturating_sub(frame.base))
+            .then(|| (name.unwrap_or(b"(*temporary)"), frame.base + position))
     }
 
     pub fn local<'a>(&self, frame: Frame, index: i64) -> Option<(&'a [u8], Value)> {
         self.find_local(frame, index)
-            .map(|(name, slot)| (name, slot.get()))
+            .map(|(name, offset)| (name, self.slot_at(frame.thread, offset).get()))
     }
 
     /// Assigns a local, and gives its name.
     pub fn set_local<'a>(&mut self, frame: Frame, index: i64, value: Value) -> Option<&'a [u8]> {
-        let (name, slot) = self.find_local(frame, index)?;
-        slot.set(value);
+        // What was a local of a frame that has returned may by now be another's function.
+        let frame = self.frame_by_id(frame.thread, frame.id())?;
+        let (name, offset) = self.find_local(frame, index)?;
+        self.slot_at(frame.thread, offset).set(value);
         self.heap.remember_thread(frame.thread);
         self.heap.code.interrupt_running_code();
-        let mut open = std::iter::successors(self.stack_of(frame.thread).open, |upvalue| {
-            upvalue.next_open()
-        });
-        if let Some(upvalue) = open.find(|upvalue| std::ptr::eq(upvalue.slot(), slot)) {
+        let stack = self.stack_of(frame.thread);
+        let is_of_slot =
+            |upvalue: &Gc<Upvalue>| upvalue.location.get() == stack.at(offset as usize);
+        if let Some(upvalue) = stack.open_upvalues().find(is_of_slot) {
             self.heap.barrier(upvalue, value);
             self.heap.upvalue_overwritten(upvalue);
         }
@@ -201,7 +216,10 @@ impl Vm {
             }
             View::Closure(closure) => {
                 let value = closure.upvalue(index)?.value();
-                let name = closure.proto.get().source.upvalue_name(index as u32);
+                // SAFETY: whoever made the state has promised to keep the rule at `Gc`.
+                let name = unsafe { closure.proto.get() }
+                    .source
+                    .upvalue_name(index as u32);
                 Some((name.unwrap_or(b"(*no name)"), value))
             }
             _ => None,

@@ -43,7 +43,7 @@ pub(crate) const MAX_CODE: usize = 1 << (48 - DISTANCE_BITS);
 
 /// The second word of a function's slot: its tag, a byte of kind and flags, and a payload. Except
 /// in a `Call`, that is the distance down to the caller's base and the index of its instruction.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link(u64);
 
 impl Link {

@@ -75,7 +75,7 @@ impl Vm {
     }
 
     /// A closure of compiled or verified code, with fresh upvalues of which the first is the globals.
-    pub fn instantiate(&mut self, source: Arc<Prototype>) -> Result<Gc<Closure>, Throw> {
+    fn instantiate(&mut self, source: Arc<Prototype>) -> Result<Gc<Closure>, Throw> {
         let (assigned, count) = (source.assigned_upvalues(), source.upvalues.len() as u32);
         let first = self.heap.code.new_variables(count);
         let variables = (0..count).map(|index| Variable {

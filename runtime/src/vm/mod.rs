@@ -109,8 +109,16 @@ pub struct Vm {
 }
 
 impl Vm {
-    /// A state with no libraries. It must stay in its box, since its threads point back to it.
-    pub fn new(allocator: Allocator) -> Result<Box<Vm>, OutOfMemory> {
+    /// A state with no libraries.
+    ///
+    /// # Safety
+    /// No type can say how long an object lives, so whoever makes a state answers for all who use it:
+    ///
+    /// - It stays in its box, since its threads point back to it.
+    /// - A [`Gc`], a [`Value`] and what is borrowed from them are used only with this state, and only
+    ///   for as long as the rule at [`Gc`] keeps their object alive.
+    /// - The stack is changed only in the frame of the host or of a native function.
+    pub unsafe fn new(allocator: Allocator) -> Result<Box<Vm>, OutOfMemory> {
         let mut heap = Heap::new(allocator, Arc::default())?;
         let main = heap.new_thread(std::ptr::null_mut())?;
         let (registry, globals) = (heap.new_table(4, 4)?, heap.new_table(0, 0)?);

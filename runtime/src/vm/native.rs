@@ -65,14 +65,18 @@ impl Vm {
     #[inline(always)]
     pub fn push(&mut self, value: impl Into<Value>) -> Result<(), Throw> {
         self.reserve(1)?;
-        self.stack.push(value.into());
+        // SAFETY: room was reserved.
+        unsafe { self.stack.push_unchecked(value.into()) };
         Ok(())
     }
 
     #[inline]
     pub fn push_all(&mut self, values: &[Value]) -> Result<(), Throw> {
         self.reserve(values.len())?;
-        values.iter().for_each(|&value| self.stack.push(value));
+        // SAFETY: room was reserved.
+        values
+            .iter()
+            .for_each(|&value| unsafe { self.stack.push_unchecked(value) });
         Ok(())
     }
 

@@ -398,7 +398,9 @@ impl Vm {
     /// left or a metamethod is needed for the last two, which are then popped.
     pub(crate) fn resolve_concat(&mut self, first: usize) -> Result<Option<[Value; 3]>, Fault> {
         while self.top() > first {
-            let slots = &self.stack.live_slots()[self.stack.offset(self.stack.base) + first - 1..];
+            // A copy, since joining borrows the state. That does not move the stack.
+            let stack = self.stack;
+            let slots = &stack.live_slots()[self.stack.offset(self.stack.base) + first - 1..];
             let count = slots
                 .iter()
                 .rev()

@@ -110,6 +110,10 @@ impl Stack {
         self.offset(self.limit)
     }
 
+    pub(super) fn has_slot(&self, offset: usize) -> bool {
+        offset < self.size() + SLACK
+    }
+
     #[inline(always)]
     pub(crate) fn has_room(&self, count: usize) -> bool {
         count <= MAX_STACK_SLOTS && self.top.wrapping_add(count) <= self.limit
@@ -135,11 +139,20 @@ impl Stack {
         thread.status() == ThreadStatus::Ready && self.offset(self.base) > 1
     }
 
-    /// Pushes a value for which there is room, if only in the slack.
+    /// Pushes a value. It panics unless there is room, if only in the slack.
     #[inline(always)]
     pub(crate) fn push(&mut self, value: Value) {
+        assert!(self.top < self.limit.wrapping_add(SLACK));
+        // SAFETY: that was checked.
+        unsafe { self.push_unchecked(value) };
+    }
+
+    /// # Safety
+    /// There is room for the value, if only in the slack.
+    #[inline(always)]
+    pub(crate) unsafe fn push_unchecked(&mut self, value: Value) {
         debug_assert!(self.top < self.limit.wrapping_add(SLACK));
-        // SAFETY: the crate's callers have made room.
+        // SAFETY: the caller's promise.
         unsafe { (*self.top).set(value) };
         self.top = self.top.wrapping_add(1);
     }
@@ -170,7 +183,7 @@ impl Stack {
         outcome
     }
 
-    pub(crate) fn resize(&mut self, heap: &mut Heap, size: usize) -> Result<(), OutOfMemory> {
+    fn resize(&mut self, heap: &mut Heap, size: usize) -> Result<(), OutOfMemory> {
         let (old, old_size) = (*self, self.size());
         if size > old_size {
             heap.charge(bytes(size) - bytes(old_size))?;
@@ -296,13 +309,17 @@ impl Stack {
         }
     }
 
-    fn open_upvalues(&self) -> impl Iterator<Item = Gc<Upvalue>> + use<> {
-        std::iter::successors(self.open, |upvalue| upvalue.next_open())
+    pub(super) fn open_upvalues(&self) -> impl Iterator<Item = Gc<Upvalue>> {
+        // SAFETY: all that are listed are open.
+        std::iter::successors(self.open, |upvalue| unsafe { upvalue.next_open() })
     }
 
     /// The open upvalue of a slot, made if there is none.
+    ///
+    /// # Safety
+    /// The slot is one of this stack.
     #[inline(always)]
-    pub(crate) fn capture(
+    pub(crate) unsafe fn capture(
         &mut self,
         heap: &mut Heap,
         slot: *mut Slot,
@@ -312,30 +329,46 @@ impl Stack {
             if open.location.get() == slot {
                 return Ok(open);
             }
-            (above, below) = (below, open.next_open());
+            // SAFETY: it is listed, so it is open.
+            (above, below) = (below, unsafe { open.next_open() });
         }
         let upvalue = heap.new_upvalue(Value::NIL)?;
-        self.list_after(above, upvalue, slot);
+        // SAFETY: the caller's promise, and `above` is listed.
+        unsafe { self.list_after(above, upvalue, slot) };
         Ok(upvalue)
     }
 
     /// Opens an upvalue at a slot that has none.
-    pub(crate) fn list_open(&mut self, upvalue: Gc<Upvalue>, slot: *mut Slot) {
+    ///
+    /// # Safety
+    /// The slot is one of this stack, and the upvalue is closed.
+    pub(crate) unsafe fn list_open(&mut self, upvalue: Gc<Upvalue>, slot: *mut Slot) {
         let above = self
             .open_upvalues()
             .take_while(|open| open.location.get() > slot)
             .last();
         upvalue.closed.set(Value::NIL);
-        self.list_after(above, upvalue, slot);
+        // SAFETY: the caller's promise, and `above` is listed.
+        unsafe { self.list_after(above, upvalue, slot) };
     }
 
+    /// # Safety
+    /// As for [`Stack::list_open`], and `above` is open in this stack.
     #[inline(always)]
-    fn list_after(&mut self, above: Option<Gc<Upvalue>>, upvalue: Gc<Upvalue>, slot: *mut Slot) {
+    unsafe fn list_after(
+        &mut self,
+        above: Option<Gc<Upvalue>>,
+        upvalue: Gc<Upvalue>,
+        slot: *mut Slot,
+    ) {
         upvalue.location.set(slot);
-        upvalue.set_next_open(above.map_or(self.open, Gc::next_open));
-        match above {
-            Some(above) => above.set_next_open(Some(upvalue)),
-            None => self.open = Some(upvalue),
+        // SAFETY: both are open now.
+        unsafe {
+            upvalue.set_next_open(above.map_or(self.open, |above| above.next_open()));
+            match above {
+                Some(above) => above.set_next_open(Some(upvalue)),
+                None => self.open = Some(upvalue),
+            }
         }
     }
 
@@ -350,13 +383,14 @@ impl Stack {
     #[inline(always)]
     pub(crate) fn close_upvalues(&mut self, heap: &mut Heap, level: *mut Slot) {
         while let Some(upvalue) = self.open.filter(|upvalue| upvalue.location.get() >= level) {
-            self.open = upvalue.next_open();
+            // SAFETY: it is listed, so it is open.
+            self.open = unsafe { upvalue.next_open() };
             upvalue.close();
             heap.barrier(upvalue, upvalue.value());
         }
     }
 
-    pub(crate) fn live_slots<'a>(&self) -> &'a [Slot] {
+    pub(crate) fn live_slots(&self) -> &[Slot] {
         // SAFETY: the top is within the stack.
         unsafe { std::slice::from_raw_parts(self.start, self.offset(self.top)) }
     }
@@ -378,10 +412,14 @@ impl Stack {
         };
     }
 
-    /// Frees the stack. It must not be used again.
-    pub(crate) fn release(mut self, heap: &mut Heap) {
+    /// Frees the stack.
+    ///
+    /// # Safety
+    /// No copy of it is used again.
+    pub(crate) unsafe fn release(mut self, heap: &mut Heap) {
         while let Some(upvalue) = self.open {
-            self.open = upvalue.next_open();
+            // SAFETY: it is listed, so it is open.
+            self.open = unsafe { upvalue.next_open() };
             upvalue.close();
             heap.collector_writes += 1;
         }

@@ -29,8 +29,11 @@ impl Vm {
     }
 
     /// Ends [`Vm::lend_stack`], and makes `thread` the current one.
+    ///
+    /// # Safety
+    /// The stack is lent.
     #[inline(always)]
-    pub fn reclaim_stack(&mut self, thread: Gc<Thread>) {
+    pub unsafe fn reclaim_stack(&mut self, thread: Gc<Thread>) {
         if thread == self.current {
             self.stack.top = Window(thread).record().top;
         } else {
@@ -52,14 +55,20 @@ impl Vm {
     }
 }
 
-/// The values that C sees of a thread. It may be used only while the VM has lent its stack.
-///
-/// There is no write barrier. An object may be stored only if this stack already holds it, or if the
-/// thread is the current one.
+/// The values that C sees of a thread.
 #[derive(Clone, Copy)]
-pub struct Window(pub Gc<Thread>);
+pub struct Window(Gc<Thread>);
 
 impl Window {
+    /// # Safety
+    /// The window, and the slots that it shows, are used only while the VM has lent its stack. There
+    /// is no write barrier, so an object is stored only if this stack already holds it, or if the
+    /// thread is the current one.
+    #[inline(always)]
+    pub unsafe fn of(thread: Gc<Thread>) -> Window {
+        Window(thread)
+    }
+
     #[inline(always)]
     fn record<'a>(self) -> &'a Stack {
         // SAFETY: the reference is used up before anything is written.

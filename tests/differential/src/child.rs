@@ -100,7 +100,8 @@ pub fn run(engine: Engine) -> Result<(), String> {
         sweep::start(engine == Engine::Entries)
             .map_err(|error| format!("cannot start the sweep: {error}"))?;
     }
-    let mut vm = Vm::new(Allocator::SYSTEM).map_err(|_| "not enough memory")?;
+    // SAFETY: it stays in its box, and objects are kept only on its stack.
+    let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.map_err(|_| "not enough memory")?;
     vm.heap.set_limit(Some(MEMORY_LIMIT));
     if let Some(options) = options(engine, &program) {
         grua_jit::attach(&mut vm, options);

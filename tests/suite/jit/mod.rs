@@ -28,7 +28,8 @@ impl State {
     }
 
     fn with(options: Options) -> State {
-        let mut vm = Vm::new(Allocator::SYSTEM).unwrap();
+        // SAFETY: it stays in its box, and objects are kept only on its stack.
+        let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
         let options = Options {
             mode: Mode::Brisk,
             background: false,

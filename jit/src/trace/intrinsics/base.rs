@@ -183,10 +183,8 @@ impl Tracer<'_> {
 
     /// A host's function on numbers, called with unboxed arguments.
     pub(super) fn host_function(&mut self, callee: Value, args: &[Value]) -> Results {
-        let host = self
-            .known_value(callee)
-            .and_then(LuaValue::as_native)
-            .and_then(|native| native.host());
+        let native = self.known_value(callee).and_then(LuaValue::as_native);
+        let host = native.as_ref().and_then(|native| native.host());
         let function =
             host.and_then(|host| host.downcast_ref::<grua_runtime::native_code::NumericFunction>());
         let Some(function) = function.filter(|function| {

@@ -44,8 +44,8 @@ pub fn top(at: Cursor, offset: usize) -> *mut Slot {
 #[inline(always)]
 pub(super) fn note_callee(at: Cursor, key: u64) {
     if !at.instr().knows_callee(key) {
-        let sites = &at.closure().proto.get().sites;
-        sites.note_callee(&mut at.vm().heap, at.instr(), key);
+        let proto = at.closure().proto;
+        proto.sites.note_callee(&mut at.vm().heap, at.instr(), key);
     }
 }
 

@@ -92,7 +92,9 @@ pub fn concat(at: Cursor) -> Result<Flow, Throw> {
 pub fn closure(at: Cursor) -> Result<Flow, Throw> {
     // SAFETY: the function keeps those nested in it alive.
     let proto = unsafe { Gc::from_address(at.instr().aux.get() as usize) };
-    let Ok(closure) = at.vm().make_closure_in(at.closure(), at.base, proto) else {
+    // SAFETY: that is the frame of the function that it is nested in.
+    let made = unsafe { at.vm().make_closure_in(at.closure(), at.base, proto) };
+    let Ok(closure) = made else {
         return at.run_generic();
     };
     at.target(0).set(closure.into());

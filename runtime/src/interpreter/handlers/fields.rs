@@ -28,7 +28,8 @@ fn own(at: Cursor, receiver: Value) -> Option<Value> {
     let table = receiver
         .as_table()
         .filter(|table| Some(table.shape()) == site.shape.get())?;
-    Some(table.field(site.slot.get()).get()).filter(|value| !value.is_nil())
+    // SAFETY: the slot was cached together with that shape.
+    Some(unsafe { table.field_slot(site.slot.get()) }.get()).filter(|value| !value.is_nil())
 }
 
 #[inline(always)]
@@ -95,7 +96,8 @@ pub fn store<R: Operand, V: Operand, N: Next>(at: Cursor) -> Flow {
     else {
         return at.divert(store_new::<R, V>);
     };
-    let (field, value) = (table.field(site.slot.get()), V::of(at));
+    // SAFETY: the slot was cached together with that shape.
+    let (field, value) = (unsafe { table.field_slot(site.slot.get()) }, V::of(at));
     if field.is_nil() {
         at.instr().note(seen::MISS);
         if !table.lacks_metamethod(Event::NewIndex) {
@@ -124,7 +126,8 @@ fn store_new<R: Operand, V: Operand>(at: Cursor) -> Flow {
         && Some(table.shape()) == site.lacking.get()
         && table.lacks_metamethod(Event::NewIndex)
         && let Some(next) = site.next_shape.get()
-        && table.try_add_field(next, V::of(at))
+        // SAFETY: the two shapes were cached together, as a transition.
+        && unsafe { table.try_add_field(next, V::of(at)) }
     {
         return at.next::<Dispatch>();
     }

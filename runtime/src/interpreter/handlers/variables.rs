@@ -29,7 +29,7 @@ pub fn set_upvalue<N: Next>(at: Cursor) -> Flow {
     if at.vm().heap.needs_barrier(upvalue, value) {
         return at.perform(set_old_upvalue);
     }
-    upvalue.slot().set(value);
+    upvalue.overwrite(value);
     at.next::<N>()
 }
 

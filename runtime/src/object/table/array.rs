@@ -65,7 +65,7 @@ impl Gc<Table> {
     /// The element at an index below the length.
     #[inline(always)]
     pub(crate) fn element_at(self, index: usize) -> Value {
-        debug_assert!(index < self.array_length());
+        assert!(index < self.array_length());
         // SAFETY: payloads below the length are initialised, as are the tags of a mixed array.
         unsafe {
             let tag = match self.element.get() {
@@ -80,7 +80,7 @@ impl Gc<Table> {
     /// Whether the element at an index below the length is not `nil`. It reads no payload.
     #[inline(always)]
     pub(super) fn has_element(self, index: usize) -> bool {
-        debug_assert!(index < self.array_length());
+        assert!(index < self.array_length());
         // SAFETY: an array with holes has a tag for each index below its length.
         !self.has(flag::HOLES) || unsafe { *self.tags().add(index).cast::<u8>() } != 0
     }
@@ -103,11 +103,21 @@ impl Gc<Table> {
         None
     }
 
-    /// Writes at an index below the capacity, if the value's tag suits the array as it is.
+    /// Replaces an element, if there is one at the index and the value's tag suits the array as it is.
     #[inline(always)]
-    pub(crate) fn try_write(self, index: usize, value: Value) -> bool {
+    pub(crate) fn try_replace(self, index: usize, value: Value) -> bool {
+        // SAFETY: the length is within the capacity.
+        index < self.array_length() && unsafe { self.try_write(index, value) }
+    }
+
+    /// Writes a value if its tag suits the array as it is.
+    ///
+    /// # Safety
+    /// The index is below the capacity.
+    #[inline(always)]
+    unsafe fn try_write(self, index: usize, value: Value) -> bool {
         debug_assert!(index < self.array_capacity());
-        // SAFETY: the index is below the capacity.
+        // SAFETY: the caller's promise.
         unsafe {
             match self.element.get() {
                 uniform if uniform == value.tag() as u8 => {}
@@ -133,19 +143,24 @@ impl Gc<Table> {
         } else if length == 0 && !self.has(flag::HOLES) {
             self.element.set(value.tag() as u8);
         }
-        let is_written = self.try_write(length, value);
+        // SAFETY: the array is not full.
+        let is_written = unsafe { self.try_write(length, value) };
         self.length.set(length as u32 + u32::from(is_written));
         is_written
     }
 
     #[inline]
     pub(super) fn write(self, index: usize, value: Value) {
+        assert!(index < self.array_capacity());
         if self.length.get() == 0 && !value.is_nil() && !self.has(flag::HOLES) {
             self.element.set(value.tag() as u8);
         }
-        if !self.try_write(index, value) {
-            self.make_mixed();
-            self.try_write(index, value);
+        // SAFETY: the index was checked.
+        unsafe {
+            if !self.try_write(index, value) {
+                self.make_mixed();
+                self.try_write(index, value);
+            }
         }
     }
 
@@ -165,7 +180,7 @@ impl Gc<Table> {
             MIXED => {}
             TRUTHS => {
                 for index in 0..self.array_length() {
-                    self.try_write(index, unpack_truth(self.tag_bytes()[index]));
+                    self.try_replace(index, unpack_truth(self.tag_bytes()[index]));
                 }
             }
             // SAFETY: there is always room for the tags.
@@ -202,13 +217,14 @@ impl Gc<Table> {
             self.length.set(index as u32);
         } else {
             self.allow_holes();
-            self.try_write(index, Value::NIL);
+            self.try_replace(index, Value::NIL);
         }
     }
 
     /// Stores a value that is not `nil` at an index below the capacity.
     #[inline]
     pub(super) fn put_element(self, index: usize, value: Value) {
+        assert!(index < self.array_capacity());
         let length = self.array_length();
         if index > length {
             self.allow_holes();
@@ -308,7 +324,7 @@ impl Gc<Table> {
     }
 
     pub(super) fn move_elements(self, heap: &mut Heap, from: usize, to: usize, count: usize) {
-        assert!(from.max(to) + count <= self.array_length());
+        assert!(from.max(to).saturating_add(count) <= self.array_length());
         // SAFETY: both ranges are below the length.
         unsafe {
             ptr::copy(self.array.get().add(from), self.array.get().add(to), count);

@@ -3,7 +3,7 @@
 use super::{Table, flag};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::object::shape::MAX_SHARED_KEYS;
-use crate::object::{Shape, ShapeKind, Str};
+use crate::object::{Event, Shape, ShapeKind, Str};
 use crate::value::{Slot, Value};
 
 /// A table that owns its shape becomes a dictionary when it has this many keys and gets a computed
@@ -13,12 +13,37 @@ const MAX_OWNED_COMPUTED_KEYS: usize = 1024;
 pub(crate) const MAX_OWNED_KEYS: usize = 1 << 15;
 
 impl Gc<Table> {
-    /// A slot that the shape has a key for.
+    /// The value in a slot. It panics unless the shape has a key for that.
     #[inline(always)]
-    pub fn field<'a>(self, slot: usize) -> &'a Slot {
+    pub fn field(self, slot: usize) -> Value {
+        assert!(slot < self.shape().count());
+        // SAFETY: that was checked.
+        unsafe { self.field_slot(slot) }.get()
+    }
+
+    /// As [`Gc::write_field`], for a value that needs no barrier and that nobody is to hear of.
+    #[inline(always)]
+    pub(super) fn overwrite_field(self, slot: usize, value: Value) {
+        assert!(slot < self.shape().count());
+        // SAFETY: that was checked.
+        unsafe { self.field_slot(slot) }.set(value);
+    }
+
+    /// # Safety
+    /// The shape has a key for the slot. The reference is not used once the table has got a key.
+    #[inline(always)]
+    pub(crate) unsafe fn field_slot<'a>(self, slot: usize) -> &'a Slot {
         debug_assert!(slot < self.shape().count());
         // SAFETY: the slots of the shape's keys exist and are initialised.
         unsafe { &*self.slots.get().add(slot) }
+    }
+
+    /// The `__index` of a shaped table that has that key, in the slot that every shape knows.
+    #[inline(always)]
+    pub(crate) fn index_field(self) -> Option<Value> {
+        let has_slot = self.may_have(Event::Index) && !self.is_dictionary();
+        // SAFETY: a shape notes the event and its slot when it gets the key.
+        has_slot.then(|| unsafe { self.field_slot(self.shape().index_slot.get() as usize) }.get())
     }
 
     #[inline]
@@ -50,7 +75,7 @@ impl Gc<Table> {
         if self.has(flag::WATCHED) {
             heap.field_changing(self, slot, value);
         }
-        self.field(slot).set(value);
+        self.overwrite_field(slot, value);
         heap.barrier(self, value);
     }
 
@@ -76,10 +101,12 @@ impl Gc<Table> {
                 return self.add_owned(heap, key, value);
             }
         } else if let Some(next) = heap.known_transition(shape, key) {
-            return self.add_field(heap, next, value);
+            // SAFETY: it is a transition from the table's shape.
+            return unsafe { self.add_field(heap, next, value) };
         } else if is_spelled_out && shape.count() < MAX_SHARED_KEYS {
             let next = heap.transition(shape, key)?;
-            return self.add_field(heap, next, value);
+            // SAFETY: it is a transition from the table's shape.
+            return unsafe { self.add_field(heap, next, value) };
         } else if is_spelled_out {
             self.own_shape(heap)?;
             return self.add_owned(heap, key, value);
@@ -87,9 +114,12 @@ impl Gc<Table> {
         self.insert_hashed(heap, key.into(), value)
     }
 
-    /// Moves to the shape `next`, which has one key more than the present one.
+    /// Moves to the shape `next`, whose last key gets the value.
+    ///
+    /// # Safety
+    /// `next` is a [transition](Heap::transition) from the present shape, which is shared.
     #[inline(always)]
-    pub(crate) fn add_field(
+    pub(crate) unsafe fn add_field(
         self,
         heap: &mut Heap,
         next: Gc<Shape>,
@@ -97,7 +127,8 @@ impl Gc<Table> {
     ) -> Result<(), OutOfMemory> {
         let slot = next.count() - 1;
         self.reserve_slot(heap, slot)?;
-        self.put_new_field(heap, slot, value);
+        // SAFETY: there is room now.
+        unsafe { self.put_new_field(heap, slot, value) };
         self.shape.set(next);
         // Only the tree of shapes may have referred to it.
         heap.mark(next.erase());
@@ -105,8 +136,11 @@ impl Gc<Table> {
     }
 
     /// As [`Gc::add_field`], if the table has the slot and needs no barrier.
+    ///
+    /// # Safety
+    /// The same.
     #[inline(always)]
-    pub(crate) fn try_add_field(self, next: Gc<Shape>, value: Value) -> bool {
+    pub(crate) unsafe fn try_add_field(self, next: Gc<Shape>, value: Value) -> bool {
         let slot = next.count() - 1;
         if slot >= self.slot_capacity.get().into() || self.header.armed.get() {
             return false;
@@ -123,16 +157,20 @@ impl Gc<Table> {
         key: Gc<Str>,
         value: Value,
     ) -> Result<(), OutOfMemory> {
+        assert!(self.shape().kind == ShapeKind::Owned);
         let slot = self.shape().count();
         self.reserve_slot(heap, slot)?;
         self.shape().append(heap, key)?;
-        self.put_new_field(heap, slot, value);
+        // SAFETY: there is room now.
+        unsafe { self.put_new_field(heap, slot, value) };
         Ok(())
     }
 
+    /// # Safety
+    /// The slot is within the capacity.
     #[inline(always)]
-    fn put_new_field(self, heap: &mut Heap, slot: usize, value: Value) {
-        // SAFETY: `reserve_slot` has made room.
+    unsafe fn put_new_field(self, heap: &mut Heap, slot: usize, value: Value) {
+        // SAFETY: the caller's promise.
         unsafe { self.slots.get().add(slot).write(Slot::new(value)) };
         heap.barrier(self, value);
     }
@@ -151,6 +189,7 @@ impl Gc<Table> {
     fn grow_slots(self, heap: &mut Heap) -> Result<(), OutOfMemory> {
         let count = self.shape().count();
         let capacity = (count * 2).clamp(4, MAX_OWNED_KEYS);
+        assert!(count < capacity && !self.is_dictionary());
         let slots = heap
             .allocate_block(self.erase(), capacity * size_of::<Slot>())?
             .cast::<Slot>();

@@ -28,7 +28,7 @@ impl Node {
     /// The key of a node whose value is not `nil`.
     #[inline(always)]
     pub(super) fn key(&self) -> Value {
-        debug_assert!(!self.value.is_nil());
+        assert!(!self.value.is_nil());
         // SAFETY: only a node with a `nil` value has no key, or a dead one.
         unsafe {
             Value::from_parts(

@@ -23,6 +23,7 @@ pub use traverse::InvalidKey;
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+use super::shape::MAX_SHARED_KEYS;
 use super::{Event, Shape, ShapeKind, Str};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::hint::keep_as_written;
@@ -111,7 +112,7 @@ impl Heap {
         slots: usize,
         elements: usize,
     ) -> Result<Gc<Table>, OutOfMemory> {
-        assert!(shape.count() <= slots && slots <= super::shape::MAX_SHARED_KEYS);
+        assert!(suits_a_new_table(shape, slots));
         let inline_elements = if elements <= MAX_INLINE_ELEMENTS {
             elements
         } else {
@@ -134,7 +135,7 @@ impl Heap {
         slots: usize,
         elements: usize,
     ) -> Option<Gc<Table>> {
-        if elements > MAX_INLINE_ELEMENTS || shape.count() > slots {
+        if elements > MAX_INLINE_ELEMENTS || !suits_a_new_table(shape, slots) {
             return None;
         }
         let cell = self.try_allocate(table_bytes(slots, elements))?;
@@ -144,12 +145,17 @@ impl Heap {
 }
 
 #[inline(always)]
+fn suits_a_new_table(shape: Gc<Shape>, slots: usize) -> bool {
+    shape.kind == ShapeKind::Shared && (shape.count()..=MAX_SHARED_KEYS).contains(&slots)
+}
+
+#[inline(always)]
 const fn table_bytes(slots: usize, elements: usize) -> usize {
     size_of::<Table>() + slots * size_of::<Slot>() + array_bytes(elements)
 }
 
 /// # Safety
-/// The cell is new and has [`table_bytes`], and the slots suffice for the shape.
+/// The cell is new and has [`table_bytes`], and the shape [suits](suits_a_new_table) the slots.
 #[inline(always)]
 unsafe fn init_table(
     cell: NonNull<u8>,
@@ -275,25 +281,33 @@ impl Gc<Table> {
     /// The value of a key that is a short string.
     #[inline(always)]
     pub fn get_short(self, key: Gc<Str>) -> Value {
-        self.short_slot(key).map_or(Value::NIL, Slot::get)
+        // SAFETY: the slot is read at once.
+        unsafe { self.short_slot(key) }.map_or(Value::NIL, Slot::get)
     }
 
+    /// # Safety
+    /// The reference is not used once the table has got a key.
     #[inline(always)]
-    pub(crate) fn short_slot<'a>(self, key: Gc<Str>) -> Option<&'a Slot> {
+    unsafe fn short_slot<'a>(self, key: Gc<Str>) -> Option<&'a Slot> {
         match self.hash_part() {
             Some(hash) => hash
                 .find_exact(key.into(), key.short_hash())
                 .map(|node| &node.value),
-            None => self.shape().find(key).map(|slot| self.field(slot)),
+            // SAFETY: the shape has the key there.
+            None => Some(unsafe { self.field_slot(self.shape().find(key)?) }),
         }
     }
 
     /// The slot of a key, if it has one, where a search that calls nothing can tell: not for a long
     /// string, a float, or a key of the array.
+    ///
+    /// # Safety
+    /// The reference is not used once the table has got a key.
     #[inline(always)]
-    pub(crate) fn keyed_slot<'a>(self, key: Value) -> Option<Option<&'a Slot>> {
+    pub(crate) unsafe fn keyed_slot<'a>(self, key: Value) -> Option<Option<&'a Slot>> {
         if let Some(key) = key.as_str() {
-            return key.is_short().then(|| self.short_slot(key));
+            // SAFETY: the caller's promise.
+            return key.is_short().then(|| unsafe { self.short_slot(key) });
         }
         let is_element = key
             .as_int()

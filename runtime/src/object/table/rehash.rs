@@ -111,7 +111,7 @@ impl Gc<Table> {
             }
         }
         for slot in (0..self.shape().count()).filter(|&slot| !self.field(slot).is_nil()) {
-            visit(self.shape().key(slot).into(), self.field(slot).get());
+            visit(self.shape().key(slot).into(), self.field(slot));
         }
     }
 

@@ -47,14 +47,15 @@ impl Gc<Table> {
         {
             return false;
         }
-        let (mut kinds, mut last) = (0, Tag::Nil);
-        for (index, value) in items.take(count).enumerate() {
+        let (mut kinds, mut last, mut length) = (0, Tag::Nil, 0);
+        for value in items.take(count) {
             // SAFETY: the index is below the capacity.
             unsafe {
-                *self.array.get().add(index) = value.bits();
-                *self.tags().add(index) = value.tag();
+                *self.array.get().add(length) = value.bits();
+                *self.tags().add(length) = value.tag();
             }
             (kinds, last) = (kinds | value.tag().bit(), value.tag());
+            length += 1;
             keep_as_written();
         }
         if kinds & Tag::Nil.bit() != 0 {
@@ -65,7 +66,7 @@ impl Gc<Table> {
         } else {
             MIXED
         });
-        self.length.set(count as u32);
+        self.length.set(length as u32);
         true
     }
 

@@ -74,7 +74,7 @@ impl Gc<Table> {
             None => {
                 let slot =
                     (start..self.shape().count()).find(|&slot| !self.field(slot).is_nil())?;
-                (slot, self.shape().key(slot).into(), self.field(slot).get())
+                (slot, self.shape().key(slot).into(), self.field(slot))
             }
         };
         *hint = position as u32;
@@ -111,7 +111,7 @@ impl Gc<Table> {
         }
         let Some(hash) = self.hash_part() else {
             for slot in within(self.shape().count()) {
-                heap.mark_value(self.field(slot).get());
+                heap.mark_value(self.field(slot));
             }
             return;
         };
@@ -136,10 +136,9 @@ impl Gc<Table> {
             }
         }
         let Some(hash) = self.hash_part() else {
-            let fields = (0..self.shape().count()).map(|slot| self.field(slot));
-            return fields
-                .filter(|field| !keep(Value::TRUE, field.get()))
-                .for_each(|field| field.set(Value::NIL));
+            return (0..self.shape().count())
+                .filter(|&slot| !keep(Value::TRUE, self.field(slot)))
+                .for_each(|slot| self.overwrite_field(slot, Value::NIL));
         };
         for node in hash.nodes() {
             if node.value.is_nil() || !keep(node.key(), node.value.get()) {

@@ -27,13 +27,12 @@ pub fn getinfo(vm: &mut Vm) -> Result<usize, Throw> {
         "invalid option",
     )?;
     let info = vm.heap.new_table(0, 2 * options.len().min(7))?;
+    let closure = function.as_closure();
     let subject = Subject {
         info,
         function,
         frame,
-        source: function
-            .as_closure()
-            .map(|closure| &*closure.proto.get().source),
+        source: closure.as_ref().map(|closure| &*closure.proto.source),
     };
     for &option in options {
         subject.describe(vm, option)?;

@@ -31,7 +31,9 @@ pub fn getlocal(vm: &mut Vm) -> Result<usize, Throw> {
         let parameter = vm.arg(first).as_closure().zip(usize::try_from(index).ok());
         return give_name(
             vm,
-            parameter.and_then(|(closure, index)| closure.proto.get().source.local_name(index, 0)),
+            parameter
+                .as_ref()
+                .and_then(|(closure, index)| closure.proto.source.local_name(*index, 0)),
         );
     }
     let frame = check_frame(vm, thread, first)?;

@@ -2,12 +2,10 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
-use std::mem::offset_of;
 use std::ptr;
 
 use crate::heap::Gc;
 use crate::object::NativeFn;
-use crate::object::Thread;
 use crate::stdlib::outcome::{give_outcome, give_termination};
 use crate::system::File;
 use crate::value::Value;
@@ -168,10 +166,11 @@ unsafe extern "C" fn close_for_c<const ORIGIN: usize>(state: *mut c_void) -> c_i
     let (vm, thread) = unsafe {
         (
             &mut **state.cast::<*mut Vm>(),
-            Gc::from_address(state.addr() - offset_of!(Thread, vm)),
+            Gc::from_c_state(state.cast()),
         )
     };
-    vm.reclaim_stack(thread);
+    // SAFETY: as above.
+    unsafe { vm.reclaim_stack(thread) };
     let outcome = vm.protect(0, None, CLOSERS[ORIGIN].1);
     vm.lend_stack();
     outcome.map_or(0, |count| count as c_int)
