@@ -153,9 +153,9 @@ impl<R> AsyncThread<R> {
 }
 
 /// Makes a task the current one, and the outer one again when it is dropped.
-struct Turn<'a>(&'a State, Option<Task>);
+struct CurrentTask<'a>(&'a State, Option<Task>);
 
-impl Drop for Turn<'_> {
+impl Drop for CurrentTask<'_> {
     fn drop(&mut self) {
         self.0.task.replace(self.1.take());
     }
@@ -179,7 +179,7 @@ impl<R: FromLuaMulti> Future for AsyncThread<R> {
             awaited: None,
         };
         let output = thread.0.lua().enter(|session| {
-            let _turn = Turn(state, state.task.replace(Some(task)));
+            let _current = CurrentTask(state, state.task.replace(Some(task)));
             let first = session.vm().top() + 1;
             std::mem::take(arguments).push_all(session)?;
             *wait = None;

@@ -46,7 +46,7 @@ pub struct HotSpot {
     pub inlined: Vec<Location>,
     /// Where it went back to the interpreter early, the most frequent first.
     pub exits: Vec<JitExit>,
-    /// What the latest code leaves to the interpreter's routines, and where.
+    /// What the latest code leaves to runtime helpers, and where.
     pub slow_operations: Vec<(Location, String)>,
 }
 

@@ -1,4 +1,4 @@
-//! Requests that running code notices at its next poll: at a call, or at a loop's back edge.
+//! Requests that running code notices at its next safepoint: at a call, or at a loop's back edge.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
@@ -80,7 +80,7 @@ impl Signals {
         }
     }
 
-    /// The address of the word that native code polls.
+    /// The address of the word that native code reads at a safepoint.
     pub fn word_address(&self) -> usize {
         self.word.as_ptr() as usize
     }

@@ -15,13 +15,13 @@ const SAMPLES: &[u8] = include_bytes!("damaged_chunks.lua");
 const HEADER_SIZE: usize = 33;
 
 #[derive(Default)]
-struct Polls(u32);
+struct Safepoints(u32);
 
 /// Damage may make a loop endless.
-fn stop_after_some_polls(vm: &mut Vm) -> Result<(), Throw> {
+fn stop_after_some_safepoints(vm: &mut Vm) -> Result<(), Throw> {
     vm.signals().raise(Signal::Interrupt);
-    vm.extension::<Polls>().0 += 1;
-    if vm.extension::<Polls>().0 < 40 {
+    vm.extension::<Safepoints>().0 += 1;
+    if vm.extension::<Safepoints>().0 < 40 {
         return Ok(());
     }
     Err(vm.throw_message(Throw::Abort, b"too long"))
@@ -36,7 +36,7 @@ fn try_chunk(vm: &mut Vm, chunk: &[u8]) -> bool {
     // The chunk may have spoilt the globals of the one before.
     base::open(vm).unwrap();
     vm.pop();
-    *vm.extension() = Polls(0);
+    *vm.extension() = Safepoints(0);
     vm.push_all(&[1.into(), 2.into(), 3.into()]).unwrap();
     _ = vm.protect(4, None, |vm| {
         vm.call(3, None)
@@ -56,7 +56,7 @@ fn damaged_chunks_never_crash() {
     let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
     open_libraries(&mut vm, |name| name == "_G").unwrap();
     vm.heap.set_limit(Some(16 << 20));
-    vm.interrupt_handler = Some(stop_after_some_polls);
+    vm.interrupt_handler = Some(stop_after_some_safepoints);
     vm.signals().raise(Signal::Interrupt);
 
     let mut loaded = 0;

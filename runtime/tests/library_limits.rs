@@ -20,11 +20,11 @@ fn run(vm: &mut Vm, source: &str) -> Result<(), Throw> {
     vm.protected_call(0, None, None)
 }
 
-/// Aborts the third time it is called, so that one poll at a function's entry is not enough.
-fn abort_at_third_poll(vm: &mut Vm) -> Result<(), Throw> {
-    let polls = vm.extension::<u8>();
-    *polls += 1;
-    if *polls == 3 {
+/// Aborts the third time it is called, so that one safepoint at a function's entry is not enough.
+fn abort_at_third_safepoint(vm: &mut Vm) -> Result<(), Throw> {
+    let safepoints = vm.extension::<u8>();
+    *safepoints += 1;
+    if *safepoints == 3 {
         return Err(vm.throw_message(Throw::Abort, b"stopped"));
     }
     vm.signals().raise(Signal::Interrupt);
@@ -53,14 +53,15 @@ fn long_calls_can_be_interrupted() {
     ] {
         let mut vm = new_vm();
         run(&mut vm, &format!("return {call}")).unwrap();
-        vm.interrupt_handler = Some(abort_at_third_poll);
+        vm.interrupt_handler = Some(abort_at_third_safepoint);
         vm.signals().raise(Signal::Interrupt);
         let outcome = vm.protected_call(vm.top() - 1, None, None);
         assert_eq!(outcome, Err(Throw::Abort), "{call}");
     }
 }
 
-/// Too few calls and iterations are made here for the interpreter to poll at one of those.
+/// Too few calls and iterations are made here for the interpreter to have a safepoint at one of
+/// those.
 #[test]
 fn slow_instructions_can_be_interrupted() {
     for statement in [
@@ -83,7 +84,7 @@ fn slow_instructions_can_be_interrupted() {
             return repeatedly, 20, a:rep(3):byte(1, -1)"
         );
         run(&mut vm, &source).unwrap();
-        vm.interrupt_handler = Some(abort_at_third_poll);
+        vm.interrupt_handler = Some(abort_at_third_safepoint);
         vm.signals().raise(Signal::Interrupt);
         let outcome = vm.protected_call(vm.top() - 1, None, None);
         assert_eq!(outcome, Err(Throw::Abort), "{statement}");

@@ -46,7 +46,7 @@ fn instructions_leave_no_frames_behind() {
         // SAFETY: it stays in its box, and objects are kept only on its stack.
         let mut vm = unsafe { Vm::new(Allocator::SYSTEM) }.unwrap();
         open_libraries(&mut vm, |_| true).unwrap();
-        // A poll goes through the driver, which would hide what came before it.
+        // A safepoint goes through the driver, which would hide what came before it.
         vm.set_collector_running(false);
         let body = format!("{statement}\n").repeat(20);
         let source = format!("{SETUP} {body} return before - depth() end");

@@ -1,8 +1,9 @@
 //! Stopping a script: the memory limit, the deadline and the interrupt handle.
 //!
 //! Nothing here costs running code anything. A timer or a handle raises the signal that the
-//! interpreter and native code poll anyway, and the handler then finds out why. While the cause
-//! lasts it raises the signal again, so a callback that ignores the error gains nothing.
+//! interpreter and native code look for at safepoints anyway, and the handler then finds out why.
+//! While the cause lasts it raises the signal again, so a callback that ignores the error gains
+//! nothing.
 
 mod timer;
 
@@ -71,7 +72,7 @@ pub(crate) fn on_interrupt(vm: &mut Vm) -> Result<(), Throw> {
     } else if limits.is_requested.load(SeqCst) {
         limits.cause.set(Some(ErrorKind::Interrupted));
     } else if !state.is_panicking() {
-        // Without the timer, the script has to look at the clock at each poll.
+        // Without the timer, the script has to look at the clock at each safepoint.
         if limits.deadline.get().is_some() && Alarm::renew().is_err() {
             limits.signals.raise(Signal::Interrupt);
         }

@@ -13,7 +13,7 @@ use grua_runtime::signal::{Signal, Signals};
 
 /// With the notice and the system's delays, about a millisecond.
 const PAUSE: Duration = Duration::from_micros(850);
-/// Long enough for the interpreter to come to a poll, and short since it is slower afterwards.
+/// Long enough for the interpreter to come to a safepoint, and short since it is slower afterwards.
 const NOTICE: Duration = Duration::from_micros(50);
 /// How often the notice is doubled for a script that is not on a processor.
 const MAX_DOUBLINGS: u32 = 10;

@@ -8,13 +8,13 @@ use std::time::Duration;
 
 use grua_runtime::bytecode::{Prototype, chunk_id};
 use grua_runtime::signal::Signals;
-use grua_runtime::vm::{self, Frame, Place, Vm};
+use grua_runtime::vm::{self, Frame, MarkedInstruction, Vm};
 
 use super::clock::Clock;
 use super::{Activity, FunctionProfile, LineProfile, Profile, StackProfile, TimeSplit};
 
 const DEEPEST_STACK: usize = 128;
-/// How many frames may have been entered between a tick in native code and the next poll.
+/// How many frames may have been entered between a tick in native code and the next safepoint.
 const FRAMES_SINCE_TICK: usize = 12;
 const UNNAMED: &str = "?";
 
@@ -69,11 +69,11 @@ impl Recorder {
             .map(|&frame| self.call_in(vm, frame))
             .collect();
         for (mark, time) in self.clock.take_ticks() {
-            let places = vm.marked_places(mark);
+            let instructions = vm.marked_instructions(mark);
             if was_collecting {
                 self.add(&stack, Activity::Collector, time);
-            } else if !places.is_empty() {
-                let stack = self.stack_at_mark(&stack, places);
+            } else if !instructions.is_empty() {
+                let stack = self.stack_at_mark(&stack, instructions);
                 self.add(&stack, Activity::Native, time);
             } else if stack.last().is_some_and(|call| call.line.is_some()) {
                 self.add(&stack, Activity::Interpreted, time);
@@ -83,18 +83,25 @@ impl Recorder {
         }
     }
 
-    /// The stack as it was when native code was at these places, from the one at the next poll. By
-    /// then the trace's function may have made other calls, or returned.
-    fn stack_at_mark(&mut self, later: &[Call], places: &[Place]) -> Vec<Call> {
-        let mut caller: Option<&Place> = None;
-        let calls = places.iter().map(|place| {
-            let function = self.lua_function(&place.function);
-            if let Some(caller) = caller.replace(place) {
+    /// The stack as it was when native code was at these instructions, from the one at the next
+    /// safepoint. By then the trace's function may have made other calls, or returned.
+    fn stack_at_mark(&mut self, later: &[Call], instructions: &[MarkedInstruction]) -> Vec<Call> {
+        let mut caller: Option<&MarkedInstruction> = None;
+        let calls = instructions.iter().map(|instruction| {
+            let function = self.lua_function(&instruction.function);
+            if let Some(caller) = caller.replace(instruction) {
                 self.name(function, || {
                     Some(caller.function.describe_callee(caller.pc)?.1)
                 });
             }
-            let line = Some(place.function.lines.get(place.pc).copied().unwrap_or(0));
+            let line = Some(
+                instruction
+                    .function
+                    .lines
+                    .get(instruction.pc)
+                    .copied()
+                    .unwrap_or(0),
+            );
             Call { function, line }
         });
         let calls: Vec<_> = calls.collect();

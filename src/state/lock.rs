@@ -1,7 +1,7 @@
 //! A reentrant lock that is cheap to take when nobody else wants it.
 //!
 //! A state is seldom used from two threads at once, and each access to a table takes the lock. So
-//! releasing is a plain store, and a thread that has to wait polls instead of being woken.
+//! releasing is a plain store, and a thread that has to wait keeps trying instead of being woken.
 
 use std::cell::Cell;
 use std::marker::PhantomData;

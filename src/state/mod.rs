@@ -117,7 +117,7 @@ impl State {
     }
 
     /// Runs code of the host with frames of the VM below it, which a panic must not cross. A panic
-    /// is kept, and aborts the script at its next poll. The lock is held.
+    /// is kept, and aborts the script at its next safepoint. The lock is held.
     #[inline(always)]
     pub(crate) fn contain_panic<T>(&self, body: impl FnOnce() -> T) -> Option<T> {
         panic::catch_unwind(AssertUnwindSafe(body))

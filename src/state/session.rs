@@ -171,7 +171,7 @@ impl<'a> Session<'a> {
         let signals = &*state.limits.signals;
         let result = self.attempt_consuming(consumed, |vm| {
             if signals.any() {
-                vm.poll()?;
+                vm.safepoint()?;
             }
             body(vm)
         })?;

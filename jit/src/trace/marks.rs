@@ -3,7 +3,7 @@
 use std::ptr;
 
 use grua_runtime::value::Tag;
-use grua_runtime::vm::Place;
+use grua_runtime::vm::MarkedInstruction;
 
 use super::values::Value;
 use super::{Traced, Tracer};
@@ -16,7 +16,7 @@ impl Tracer<'_> {
         if !self.vm.is_sampled() {
             return;
         }
-        let places = self.frames.iter().map(|frame| Place {
+        let places = self.frames.iter().map(|frame| MarkedInstruction {
             function: frame.proto.source.clone(),
             pc: frame.pc,
         });

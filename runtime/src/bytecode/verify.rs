@@ -5,7 +5,7 @@
 //! - Every register, constant, upvalue and nested function that an instruction names exists, and
 //!   so does every variable that a nested function captures.
 //! - Control stays within the code and never reaches an `ExtraArg`. `ForPrep` jumps forward, and
-//!   `ForLoop` and `TForLoop` back, so the back edges that poll are exactly those of loops.
+//!   `ForLoop` and `TForLoop` back, so the back edges with a safepoint are exactly those of loops.
 //! - A test expects 0 or 1 and is followed by `Jmp`. `TForCall` is followed by the `TForLoop` of
 //!   the same loop, `TailCall` by `Return`, and an instruction that needs an `ExtraArg` by one.
 //! - An open top lives for one step: the instruction that leaves it is followed by one that takes

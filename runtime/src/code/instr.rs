@@ -8,11 +8,11 @@ use crate::value::{Tag, Value};
 /// How many instructions precede a function's first: `EnterNative`, then `Enter`.
 pub(crate) const PROLOGUE: usize = 2;
 
-/// `b` of `Enter` and of a loop's back edge counts down to the next poll.
+/// `b` of `Enter` and of a loop's back edge counts down to the next safepoint.
 #[derive(Debug)]
 #[repr(C)]
 pub struct Instr {
-    /// Names the handler: that of the operation, or of a run that starts with it.
+    /// Names the handler: that of the operation, or of a superinstruction that starts with it.
     pub(crate) code: Cell<u8>,
     pub(crate) a: u8,
     pub(crate) b: Cell<u8>,

@@ -96,11 +96,11 @@ impl Heap {
         let room = (floor / 100).saturating_mul(pacer.pause.saturating_sub(100) as usize);
         let has_grown = pacer.old_bytes > floor.saturating_add(room - pacer.nursery.min(room / 2));
         // Old garbage must be found some time, even if nothing is promoted.
-        let patience = match self.doomed.is_empty() {
+        let most_turnover = match self.doomed.is_empty() {
             true => floor.max(SMALL_HEAP).saturating_mul(32),
             false => floor,
         };
-        let is_overdue = pacer.turnover > patience;
+        let is_overdue = pacer.turnover > most_turnover;
         let is_cramped =
             pacer.old_bytes > pacer.live_bytes + self.limit.saturating_sub(pacer.live_bytes) / 2;
         match self.phase {

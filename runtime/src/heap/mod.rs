@@ -203,7 +203,7 @@ impl Heap {
         }
     }
 
-    /// Whether pages may run out before the next poll.
+    /// Whether pages may run out before the next safepoint.
     #[cold]
     fn is_short_of_pages(&self) -> bool {
         let (empty, fresh) = self.space.spare_pages();
@@ -321,7 +321,7 @@ impl Heap {
         }
         let size = match self.space.next_run(class) {
             Some(size) => size,
-            None => self.turn_page(class)?,
+            None => self.refill_from_page(class)?,
         };
         self.cell_bytes += size;
         self.add_pressure(size);
@@ -330,7 +330,7 @@ impl Heap {
 
     /// Finds a size class its next run in another page, and returns the run's size.
     #[inline(never)]
-    fn turn_page(&mut self, class: usize) -> Result<usize, OutOfMemory> {
+    fn refill_from_page(&mut self, class: usize) -> Result<usize, OutOfMemory> {
         let takes_whole_page = !self.space.has_partly_free_page(class);
         let size = self
             .space

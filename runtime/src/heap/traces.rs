@@ -15,7 +15,7 @@ pub struct TraceId(pub u32);
 pub enum EntryPoint {
     /// A call, whose arguments are still as the caller left them.
     Function,
-    /// The start of the loop at this instruction.
+    /// On-stack replacement (OSR), at the start of the loop at this instruction.
     Loop(u32),
     /// The end of the call at this instruction, during which a coroutine was suspended. The results
     /// are in place, and their number stands for that of the arguments.

@@ -1,6 +1,6 @@
 //! Table accesses that missed the inline path but need no metamethod call, and their feedback.
 //!
-//! Each gives `None` or `false`, having changed no Lua value, if the generic routine must take over.
+//! Each gives `None` or `false`, having changed no Lua value, if the generic path must take over.
 
 use crate::code::{Instr, seen};
 use crate::feedback::{FieldSite, Outcome, TableSite};

@@ -222,7 +222,7 @@ impl Cursor {
         )
     }
 
-    /// Runs the instruction by the generic routine.
+    /// Runs the instruction by the generic path.
     #[inline(always)]
     pub(super) fn generic(self) -> Flow {
         std::hint::cold_path();
@@ -260,8 +260,8 @@ impl Cursor {
         Pause::run(self.at(closure.proto.enter.get(), function.wrapping_add(1)))
     }
 
-    /// Back edges poll only now and then, so an instruction that may take long asks this first,
-    /// and leaves an interrupt to the generic routine.
+    /// A back edge is a safepoint only now and then, so an instruction that may take long asks this
+    /// first, and leaves an interrupt to the generic path.
     #[inline(always)]
     pub(super) fn is_interrupted(self) -> bool {
         self.vm()
@@ -272,14 +272,14 @@ impl Cursor {
 
     /// Answers signals, with the live values below `top`, then goes on at the next instruction.
     #[inline(always)]
-    pub(super) fn poll_and_go_on(self, top: *mut Slot) -> Result<Flow, Throw> {
+    pub(super) fn next_after_safepoint(self, top: *mut Slot) -> Result<Flow, Throw> {
         let vm = self.vm();
         if !vm.heap.signals.any() {
             return Ok(self.next::<Pause>());
         }
         std::hint::cold_path();
         (vm.stack.pc, vm.stack.base, vm.stack.top) = (self.pc, self.base, top);
-        vm.poll()?;
+        vm.safepoint()?;
         vm.stack.pc = self.ahead(1).pc;
         Ok(self.leave(Ok(Step::Run)))
     }

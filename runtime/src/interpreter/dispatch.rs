@@ -107,7 +107,7 @@ impl Vm {
     }
 }
 
-/// Runs an instruction without the rest of its run.
+/// Runs an instruction without the rest of its superinstruction.
 #[inline(always)]
 fn run_alone(at: Cursor, op: Op) -> Flow {
     at.enter(HANDLERS.0[op as usize])

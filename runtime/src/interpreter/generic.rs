@@ -15,13 +15,13 @@ use crate::vm::{Throw, Vm};
 
 /// The instruction that the current frame is at.
 #[derive(Clone, Copy)]
-struct Place {
+struct CurrentInstruction {
     closure: Gc<Closure>,
     proto: Gc<Proto>,
     pc: usize,
 }
 
-impl Place {
+impl CurrentInstruction {
     #[inline(always)]
     fn operation(self) -> Operation {
         self.proto.source.operation(self.pc)
@@ -71,27 +71,30 @@ fn operand_kinds(a: Value, b: Value) -> u32 {
 
 impl Vm {
     #[inline(always)]
-    fn place(&self) -> Place {
+    fn current_instruction(&self) -> CurrentInstruction {
         let closure = self
             .callee()
             .as_closure()
             .expect("a Lua function is running");
         let (proto, pc) = (closure.proto, closure.proto.index_of(self.stack.pc));
-        Place { closure, proto, pc }
+        CurrentInstruction { closure, proto, pc }
     }
 
     /// Runs the current instruction, or starts the call of its metamethod.
     #[inline(never)]
     pub(crate) fn run_generic(&mut self) -> Result<Step, Throw> {
-        let place = self.place();
-        self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
+        let current = self.current_instruction();
+        self.stack.top = self
+            .stack
+            .base
+            .wrapping_add(current.proto.frame_size.into());
         self.check_interrupt()?;
         let mut has_collected = false;
         loop {
-            let kind = match self.attempt(place) {
+            let kind = match self.attempt(current) {
                 Ok(step) => return Ok(step),
                 Err(Fault::Thrown(kind)) => kind,
-                Err(fault) => self.raise_fault(fault, |operand| place.describe(operand)),
+                Err(fault) => self.raise_fault(fault, |operand| current.describe(operand)),
             };
             if kind != Throw::Memory || has_collected {
                 return Err(kind);
@@ -103,8 +106,8 @@ impl Vm {
 
     /// It may be tried again if it runs out of memory.
     #[inline(always)]
-    fn attempt(&mut self, place: Place) -> Result<Step, Fault> {
-        let Place { closure, proto, pc } = place;
+    fn attempt(&mut self, current: CurrentInstruction) -> Result<Step, Fault> {
+        let CurrentInstruction { closure, proto, pc } = current;
         let (body, instr) = (
             proto.body().expect("the function is running"),
             proto.instr(pc),
@@ -118,11 +121,11 @@ impl Vm {
             Indexed::Register(index) => register(vm, index),
             Indexed::Upvalue(index) => closure.upvalues()[index as usize].get().value(),
         };
-        let (resolved, usage) = match place.operation() {
+        let (resolved, usage) = match current.operation() {
             Operation::Get { to, object, key } => {
                 let (object, key) = (indexed(self, object), operand(self, key));
                 (
-                    self.attempt_load(place, instr, object, key)?,
+                    self.attempt_load(current, instr, object, key)?,
                     Use::Assign(to),
                 )
             }
@@ -130,7 +133,7 @@ impl Vm {
                 let (object, key) = (register(self, object), operand(self, key));
                 self.put(to as usize + 2, object);
                 (
-                    self.attempt_load(place, instr, object, key)?,
+                    self.attempt_load(current, instr, object, key)?,
                     Use::Assign(to),
                 )
             }
@@ -141,7 +144,7 @@ impl Vm {
                     operand(self, key),
                     operand(self, value),
                 ];
-                return self.attempt_store(place, instr, values, is_spelled_out);
+                return self.attempt_store(current, instr, values, is_spelled_out);
             }
             Operation::NewTable {
                 to,
@@ -163,13 +166,13 @@ impl Vm {
             Operation::Length { to, from } => {
                 let value = register(self, from);
                 instr.note(seen::OTHER);
-                self.note_operands(place, [value, value]);
+                self.note_operands(current, [value, value]);
                 (self.resolve_length(value)?, Use::Assign(to))
             }
             Operation::Concat { to, first, last } => {
                 instr.note(seen::OTHER);
                 self.truncate(last as usize + 1);
-                return self.continue_concat(place, to, first);
+                return self.continue_concat(current, to, first);
             }
             Operation::Compare {
                 comparison,
@@ -178,7 +181,7 @@ impl Vm {
             } => {
                 let operands = [operand(self, x), operand(self, y)];
                 (
-                    self.attempt_comparison(place, instr, comparison, operands)?,
+                    self.attempt_comparison(current, instr, comparison, operands)?,
                     Use::JumpIf(jumps_if),
                 )
             }
@@ -188,7 +191,7 @@ impl Vm {
                 operands: [x, y],
             } => {
                 let (x, y) = (operand(self, x), operand(self, y));
-                self.note_arithmetic(place, instr, x, y);
+                self.note_arithmetic(current, instr, x, y);
                 (self.resolve_arith(op, x, y)?, Use::Assign(to))
             }
             Operation::ForPrepare { controls, target } => {
@@ -198,28 +201,28 @@ impl Vm {
             _ => unreachable!("the other instructions cannot fail"),
         };
         Ok(match resolved {
-            Resolved::Value(value) => self.complete_with(place, usage, value),
-            Resolved::Call(call) => self.call_metamethod(place, call, 0),
-            Resolved::CallNegated(call) => self.call_metamethod(place, call, link::NEGATED),
+            Resolved::Value(value) => self.complete_with(current, usage, value),
+            Resolved::Call(call) => self.call_metamethod(current, call, 0),
+            Resolved::CallNegated(call) => self.call_metamethod(current, call, link::NEGATED),
         })
     }
 
     #[inline(always)]
     fn attempt_load(
         &mut self,
-        place: Place,
+        current: CurrentInstruction,
         instr: &Instr,
         object: Value,
         key: Value,
     ) -> Result<Resolved, Fault> {
-        self.note_access(place, instr, object, key);
+        self.note_access(current, instr, object, key);
         self.resolve_index(object, key)
     }
 
     #[inline(always)]
     fn attempt_store(
         &mut self,
-        place: Place,
+        current: CurrentInstruction,
         instr: &Instr,
         [object, key, value]: [Value; 3],
         is_spelled_out: bool,
@@ -229,12 +232,12 @@ impl Vm {
         {
             return Ok(self.advance(1));
         }
-        self.note_access(place, instr, object, key);
-        let may_add_shape = is_spelled_out && self.heap.shapes.may_grow_for(&place.proto.source);
+        self.note_access(current, instr, object, key);
+        let may_add_shape = is_spelled_out && self.heap.shapes.may_grow_for(&current.proto.source);
         let Some(call) = self.resolve_assignment(object, key, value, may_add_shape)? else {
             return Ok(self.advance(1));
         };
-        let step = self.call_metamethod(place, call, 0);
+        let step = self.call_metamethod(current, call, 0);
         self.stack.push(value);
         Ok(step)
     }
@@ -242,7 +245,7 @@ impl Vm {
     #[inline(always)]
     fn attempt_comparison(
         &mut self,
-        place: Place,
+        current: CurrentInstruction,
         instr: &Instr,
         comparison: Comparison,
         [x, y]: [Value; 2],
@@ -250,7 +253,7 @@ impl Vm {
         if comparison != Comparison::Equal {
             match (x.tag(), y.tag()) {
                 (Tag::Str, Tag::Str) => instr.note(seen::STRINGS),
-                _ => self.note_arithmetic(place, instr, x, y),
+                _ => self.note_arithmetic(current, instr, x, y),
             }
             return self.resolve_order(comparison == Comparison::LessEqual, x, y);
         }
@@ -258,12 +261,18 @@ impl Vm {
         let resolved = self.resolve_equal(x, y);
         if matches!(resolved, Resolved::Call(_)) {
             instr.note(seen::OTHER);
-            self.note_operands(place, [x, y]);
+            self.note_operands(current, [x, y]);
         }
         Ok(resolved)
     }
 
-    fn note_access(&mut self, place: Place, instr: &Instr, object: Value, key: Value) {
+    fn note_access(
+        &mut self,
+        current: CurrentInstruction,
+        instr: &Instr,
+        object: Value,
+        key: Value,
+    ) {
         let has_metatable = self.metatable(object).is_some();
         if instr.field_site().is_none() {
             instr.note(if has_metatable {
@@ -273,27 +282,27 @@ impl Vm {
             });
         }
         if has_metatable && instr.field_site().is_none() {
-            self.note_operands(place, [object, key]);
+            self.note_operands(current, [object, key]);
         }
     }
 
     #[inline(always)]
-    fn note_arithmetic(&mut self, place: Place, instr: &Instr, a: Value, b: Value) {
+    fn note_arithmetic(&mut self, current: CurrentInstruction, instr: &Instr, a: Value, b: Value) {
         instr.note(operand_kinds(a, b));
         if operand_kinds(a, b) == seen::OTHER {
-            self.note_operands(place, [a, b]);
+            self.note_operands(current, [a, b]);
         }
     }
 
     /// The first operand with a metatable is taken for the one that has the metamethod.
     #[inline(always)]
-    fn note_operands(&mut self, place: Place, [a, b]: [Value; 2]) {
+    fn note_operands(&mut self, current: CurrentInstruction, [a, b]: [Value; 2]) {
         let provider = match self.metatable(a) {
             Some(metatable) => Some((0, metatable)),
             None => self.metatable(b).map(|metatable| (1, metatable)),
         };
-        let sites = &place.proto.sites;
-        sites.note_operator(&mut self.heap, place.pc, [a.tag(), b.tag()], provider);
+        let sites = &current.proto.sites;
+        sites.note_operator(&mut self.heap, current.pc, [a.tag(), b.tag()], provider);
     }
 
     /// Notes that a call instruction has met a value that is not a function.
@@ -314,7 +323,7 @@ impl Vm {
 
     /// Ends an instruction that has found its value.
     #[inline(always)]
-    fn complete_with(&mut self, place: Place, usage: Use, value: Value) -> Step {
+    fn complete_with(&mut self, current: CurrentInstruction, usage: Use, value: Value) -> Step {
         let is_taken = match usage {
             Use::JumpIf(truth) => value.is_truthy() == truth,
             Use::Assign(to) => {
@@ -322,7 +331,7 @@ impl Vm {
                 return self.advance(1);
             }
         };
-        let jump = place.proto.instr(place.pc + 1);
+        let jump = current.proto.instr(current.pc + 1);
         jump.seen.set(
             jump.seen()
                 .wrapping_add(if is_taken { 1 } else { seen::NOT_TAKEN }),
@@ -330,24 +339,37 @@ impl Vm {
         self.advance(if is_taken { 1 } else { 2 })
     }
 
-    fn call_metamethod(&mut self, place: Place, call: [Value; 3], flags: u8) -> Step {
+    fn call_metamethod(
+        &mut self,
+        current: CurrentInstruction,
+        call: [Value; 3],
+        flags: u8,
+    ) -> Step {
         let (function, distance) = (self.stack.top, self.top());
         call.into_iter().for_each(|value| self.stack.push(value));
-        let link = Link::new(Kind::Meta, distance, place.pc).with(flags);
+        let link = Link::new(Kind::Meta, distance, current.pc).with(flags);
         // SAFETY: the slot has just been pushed.
         unsafe { link.store(function) };
         Step::Call(function)
     }
 
     /// The operands that are left end at the top.
-    fn continue_concat(&mut self, place: Place, to: u32, first: u32) -> Result<Step, Fault> {
+    fn continue_concat(
+        &mut self,
+        current: CurrentInstruction,
+        to: u32,
+        first: u32,
+    ) -> Result<Step, Fault> {
         let first = first as usize + 1;
         if let Some(call) = self.resolve_concat(first)? {
-            return Ok(self.call_metamethod(place, call, 0));
+            return Ok(self.call_metamethod(current, call, 0));
         }
         let value = self.arg(first);
-        self.stack.top = self.stack.base.wrapping_add(place.proto.frame_size.into());
-        Ok(self.complete_with(place, Use::Assign(to), value))
+        self.stack.top = self
+            .stack
+            .base
+            .wrapping_add(current.proto.frame_size.into());
+        Ok(self.complete_with(current, Use::Assign(to), value))
     }
 
     /// Ends the instruction whose metamethod, called from `function` with `link`, has returned.
@@ -365,22 +387,22 @@ impl Vm {
         self.current_thread()
             .hook_last_pc
             .set(self.stack.pc as usize);
-        let (place, result) = (self.place(), self.arg(link.distance() + 1));
+        let (current, result) = (self.current_instruction(), self.arg(link.distance() + 1));
         self.stack.top = function;
-        match place.operation() {
+        match current.operation() {
             Operation::Concat { to, first, .. } => {
                 self.stack.push(result);
                 self.retrying(|vm| {
-                    vm.continue_concat(place, to, first)
-                        .map_err(|fault| vm.raise_fault(fault, |operand| place.describe(operand)))
+                    vm.continue_concat(current, to, first)
+                        .map_err(|fault| vm.raise_fault(fault, |operand| current.describe(operand)))
                 })
             }
             Operation::Compare { jumps_if, .. } => {
                 let usage = Use::JumpIf(jumps_if != link.has(link::NEGATED));
-                Ok(self.complete_with(place, usage, result))
+                Ok(self.complete_with(current, usage, result))
             }
             operation => Ok(match operation.destination() {
-                Some(to) => self.complete_with(place, Use::Assign(to), result),
+                Some(to) => self.complete_with(current, Use::Assign(to), result),
                 None => self.advance(1),
             }),
         }
@@ -469,10 +491,13 @@ impl Vm {
     /// "attempt to call ...", about the value in a register of the current frame.
     #[cold]
     pub(crate) fn call_error(&mut self, value: Value, register: usize) -> Throw {
-        let place = self.callee().as_closure().map(|_| self.place());
-        let place = place.filter(|place| {
+        let current = self
+            .callee()
+            .as_closure()
+            .map(|_| self.current_instruction());
+        let current = current.filter(|current| {
             use Operation::{Call, TailCall};
-            matches!(place.operation(), Call { function, .. } | TailCall { function, .. } if function as usize == register)
+            matches!(current.operation(), Call { function, .. } | TailCall { function, .. } if function as usize == register)
         });
         let fault = Fault::Type {
             action: "call",
@@ -480,11 +505,11 @@ impl Vm {
             operand: Some(0),
         };
         self.raise_fault(fault, |_| {
-            place.and_then(|place| {
-                place
+            current.and_then(|current| {
+                current
                     .proto
                     .source
-                    .describe_register(place.pc, register as u32)
+                    .describe_register(current.pc, register as u32)
             })
         })
     }

@@ -33,7 +33,7 @@ fn collect<T>(
     Ok(list.into())
 }
 
-/// Gives a function its body. `period` is how many calls or iterations pass between polls.
+/// Gives a function its body. `period` is how many calls or iterations pass between safepoints.
 pub(super) fn translate(heap: &mut Heap, proto: Gc<Proto>, period: u8) -> Result<(), OutOfMemory> {
     let source = &*proto.source;
     if source.code.len() > MAX_CODE {

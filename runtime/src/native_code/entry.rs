@@ -52,7 +52,7 @@ pub type Trampoline =
 pub(crate) struct Backend {
     compiler: Option<Box<dyn Compiler>>,
     trampoline: Option<Trampoline>,
-    /// How many calls or iterations pass between two polls in the interpreter.
+    /// How many calls or iterations pass between two safepoints in the interpreter.
     pub(crate) period: u8,
     /// What the interpreter is to do after native code has exited or unwound.
     pub(crate) pending: Result<Step, Throw>,
@@ -75,7 +75,8 @@ impl Default for Backend {
 }
 
 impl Backend {
-    /// How many calls or iterations pass before the first poll. A sweep hears of every back edge.
+    /// How many calls or iterations pass before the first safepoint. A sweep hears of every back
+    /// edge.
     pub(crate) fn first_period(&self) -> u8 {
         if sweep::is_on() { 1 } else { self.period }
     }
@@ -188,7 +189,7 @@ impl Vm {
     pub(crate) fn on_entry(&mut self, enter: &Instr) -> Result<Step, Throw> {
         if self.heap.signals.any() {
             enter.b.set(1);
-            self.poll()?;
+            self.safepoint()?;
         }
         enter.b.set(self.backend.period);
         if self.running_proto().entry.get() == 0 {
@@ -197,7 +198,8 @@ impl Vm {
         Ok(Step::Run)
     }
 
-    /// The count of a back edge to `target` has run out.
+    /// The count of a back edge to `target` has run out. If the loop has code, the frame goes on in
+    /// that, by on-stack replacement (OSR).
     pub(crate) fn on_back_edge(
         &mut self,
         edge: &Instr,
@@ -205,7 +207,7 @@ impl Vm {
     ) -> Result<Step, Throw> {
         edge.b.set(self.backend.period);
         if self.heap.signals.any() {
-            self.poll()?;
+            self.safepoint()?;
         }
         self.stack.pc = target;
         let proto = self.running_proto();
@@ -239,7 +241,7 @@ impl Vm {
             let is_in_same_frame =
                 outcome.status == EXITED && outcome.slot == unsafe { called_slot(self.stack.base) };
             if is_in_same_frame && self.stack.pc == start {
-                // It may have refused to start, and would do so again at the very next turn.
+                // It may have refused to start, and would do so again at the very next iteration.
                 edge.b.set(self.backend.period.div_ceil(16));
             }
             // A trace that has taken the back edge of an outer loop has kept that from being counted.

@@ -174,7 +174,7 @@ pub unsafe extern "C" fn enter(
     let epoch = vm.starting_epoch();
     vm.stack.top = base.wrapping_add(arguments);
     vm.stack.pc = vm.running_proto().code.get().wrapping_sub(1);
-    if let Err(kind) = vm.poll() {
+    if let Err(kind) = vm.safepoint() {
         return vm.unwind(Err(kind));
     }
     vm.heap.signals.rearm(vm.backend.stack_limit);

@@ -38,7 +38,7 @@ pub fn equal(a: Number, b: Number) -> bool {
 }
 
 /// Rounding is monotonic, so it can only turn an inequality into a tie. A tie means that the float
-/// is integral, and is settled among integers.
+/// is integral, and is decided among integers.
 #[inline]
 fn order(int: i64, float: f64) -> Option<Ordering> {
     Some(match (int as f64).partial_cmp(&float)? {

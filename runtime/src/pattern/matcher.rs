@@ -10,13 +10,13 @@ use crate::machine_stack::with_ample_room;
 const MAX_DEPTH: u32 = 200;
 /// So many frames fit on any machine stack.
 const SHALLOW_DEPTH: u32 = 16;
-/// About how many bytes and items are looked at between polls.
-const POLL_INTERVAL: isize = 1 << 16;
+/// About how many bytes and items are looked at between two checks for an interrupt.
+const CHECK_INTERVAL: isize = 1 << 16;
 
 const NEAR_BOUNDS: usize = 8;
 
 /// Asked now and then, during a long match, whether to go on.
-pub trait Poll {
+pub trait InterruptCheck {
     fn may_continue(&mut self) -> bool;
 }
 
@@ -48,7 +48,7 @@ impl<'a> Matcher<'a> {
             subject,
             bounds: [0; _],
             far_bounds: Vec::new(),
-            fuel: POLL_INTERVAL,
+            fuel: CHECK_INTERVAL,
             depth: 0,
             error: None,
         }
@@ -61,12 +61,12 @@ impl<'a> Matcher<'a> {
         &mut self,
         start: usize,
         is_anchored: bool,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Result<Option<Range<usize>>, Error> {
         let found = if is_anchored {
-            self.match_at(start, poll)
+            self.match_at(start, check)
         } else {
-            self.search(start, poll)
+            self.search(start, check)
         };
         self.error.map_or(Ok(found), Err)
     }
@@ -76,11 +76,11 @@ impl<'a> Matcher<'a> {
     pub fn find_next(
         &mut self,
         last_end: Option<usize>,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Result<Option<Range<usize>>, Error> {
         let mut start = last_end.unwrap_or(0);
         loop {
-            match self.find(start, false, poll)? {
+            match self.find(start, false, check)? {
                 Some(found) if Some(found.end) == last_end => start = found.end + 1,
                 other => return Ok(other),
             }
@@ -138,7 +138,7 @@ impl<'a> Matcher<'a> {
     }
 
     #[inline(always)]
-    fn match_at(&mut self, start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
+    fn match_at(&mut self, start: usize, check: &mut impl InterruptCheck) -> Option<Range<usize>> {
         if self
             .subject
             .get(start)
@@ -146,24 +146,28 @@ impl<'a> Matcher<'a> {
         {
             return None;
         }
-        Some(start..self.run(&self.pattern.items, start, poll)?)
+        Some(start..self.run(&self.pattern.items, start, check)?)
     }
 
     #[inline(always)]
-    fn search(&mut self, mut start: usize, poll: &mut impl Poll) -> Option<Range<usize>> {
+    fn search(
+        &mut self,
+        mut start: usize,
+        check: &mut impl InterruptCheck,
+    ) -> Option<Range<usize>> {
         let (pattern, subject) = (self.pattern, self.subject);
         while start <= subject.len() {
             let candidate = pattern
                 .first_scan
                 .find(subject, start, |byte| pattern.first.contains(byte));
-            self.spend(candidate - start + pattern.items.len() + 1, poll)?;
+            self.spend(candidate - start + pattern.items.len() + 1, check)?;
             if let [Item { op: Op::One, .. }] = pattern.items[..]
                 && candidate < subject.len()
                 && pattern.items[0].set.contains(subject[candidate])
             {
                 return Some(candidate..candidate + 1);
             }
-            if let Some(end) = self.run(&pattern.items, candidate, poll) {
+            if let Some(end) = self.run(&pattern.items, candidate, check) {
                 return Some(candidate..end);
             }
             start = candidate + 1;
@@ -179,7 +183,12 @@ impl<'a> Matcher<'a> {
     }
 
     /// Matches `items` at `at`, and answers where they end.
-    fn run(&mut self, mut items: &[Item], mut at: usize, poll: &mut impl Poll) -> Option<usize> {
+    fn run(
+        &mut self,
+        mut items: &[Item],
+        mut at: usize,
+        check: &mut impl InterruptCheck,
+    ) -> Option<usize> {
         let subject = self.subject;
         while let Some(item) = items.split_off_first() {
             let is_member =
@@ -196,7 +205,7 @@ impl<'a> Matcher<'a> {
             }
             keep_as_written();
             if let Op::Possessive { least } = item.op {
-                at = self.longest_run(item, at, least, poll)?;
+                at = self.longest_run(item, at, least, check)?;
                 continue;
             }
             keep_as_written();
@@ -207,15 +216,15 @@ impl<'a> Matcher<'a> {
                 Op::Optional if !is_member(at) => {}
                 Op::Optional if items.is_empty() || !may_follow(at) => at += 1,
                 Op::Optional => {
-                    if let end @ Some(_) = self.attempt(items, at + 1, poll)? {
+                    if let end @ Some(_) = self.attempt(items, at + 1, check)? {
                         return end;
                     }
                 }
                 Op::Longest { least } => {
-                    let longest = self.longest_run(item, at, least, poll)?;
+                    let longest = self.longest_run(item, at, least, check)?;
                     at += usize::from(least);
                     for next in (at + 1..longest + 1).rev().filter(|&next| may_follow(next)) {
-                        if let end @ Some(_) = self.attempt(items, next, poll)? {
+                        if let end @ Some(_) = self.attempt(items, next, check)? {
                             return end;
                         }
                     }
@@ -229,7 +238,7 @@ impl<'a> Matcher<'a> {
                     if !is_member(at) {
                         break;
                     }
-                    if let end @ Some(_) = self.attempt(items, at, poll)? {
+                    if let end @ Some(_) = self.attempt(items, at, check)? {
                         return end;
                     }
                     at += 1;
@@ -241,11 +250,11 @@ impl<'a> Matcher<'a> {
                         return None;
                     }
                 }
-                Op::Balanced { close } if is_member(at) => at = self.balanced(at, close, poll)?,
+                Op::Balanced { close } if is_member(at) => at = self.balanced(at, close, check)?,
                 Op::Balanced { .. } => return None,
                 Op::Again(index) => {
                     let text = &subject[self.captured(index.into())];
-                    self.spend(text.len(), poll)?;
+                    self.spend(text.len(), check)?;
                     at = subject[at..].starts_with(text).then_some(at + text.len())?;
                 }
                 Op::Flaw(error) => return self.fail(error),
@@ -260,12 +269,12 @@ impl<'a> Matcher<'a> {
         &mut self,
         items: &[Item],
         at: usize,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Option<Option<usize>> {
         if self.depth >= SHALLOW_DEPTH {
-            return self.attempt_deeply(items, at, poll);
+            return self.attempt_deeply(items, at, check);
         }
-        self.descend(items, at, poll)
+        self.descend(items, at, check)
     }
 
     #[cold]
@@ -274,12 +283,12 @@ impl<'a> Matcher<'a> {
         &mut self,
         items: &[Item],
         at: usize,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Option<Option<usize>> {
         match self.depth {
-            SHALLOW_DEPTH => with_ample_room(|| self.descend(items, at, poll)),
+            SHALLOW_DEPTH => with_ample_room(|| self.descend(items, at, check)),
             MAX_DEPTH => self.fail(Error::TooComplex),
-            _ => self.descend(items, at, poll),
+            _ => self.descend(items, at, check),
         }
     }
 
@@ -288,11 +297,11 @@ impl<'a> Matcher<'a> {
         &mut self,
         items: &[Item],
         at: usize,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Option<Option<usize>> {
-        self.spend(items.len(), poll)?;
+        self.spend(items.len(), check)?;
         self.depth += 1;
-        let end = self.run(items, at, poll);
+        let end = self.run(items, at, check);
         self.depth -= 1;
         self.error.is_none().then_some(end)
     }
@@ -304,17 +313,17 @@ impl<'a> Matcher<'a> {
         item: &Item,
         at: usize,
         least: u8,
-        poll: &mut impl Poll,
+        check: &mut impl InterruptCheck,
     ) -> Option<usize> {
         let end = item
             .scan
             .find(self.subject, at, |byte| !item.set.contains(byte));
-        self.spend(end - at, poll)?;
+        self.spend(end - at, check)?;
         (end - at >= least.into()).then_some(end)
     }
 
     /// The position after the `close` that balances the byte at `at`.
-    fn balanced(&mut self, at: usize, close: u8, poll: &mut impl Poll) -> Option<usize> {
+    fn balanced(&mut self, at: usize, close: u8, check: &mut impl InterruptCheck) -> Option<usize> {
         let (open, inside) = (self.subject[at], &self.subject[at + 1..]);
         let mut nested = 0isize;
         let length = inside.iter().position(|&byte| {
@@ -325,26 +334,26 @@ impl<'a> Matcher<'a> {
             };
             nested < 0
         });
-        self.spend(length.unwrap_or(inside.len()), poll)?;
+        self.spend(length.unwrap_or(inside.len()), check)?;
         Some(at + length? + 2)
     }
 
     #[inline(always)]
-    fn spend(&mut self, work: usize, poll: &mut impl Poll) -> Option<()> {
+    fn spend(&mut self, work: usize, check: &mut impl InterruptCheck) -> Option<()> {
         self.fuel -= work as isize;
         if self.fuel >= 0 {
             Some(())
         } else {
-            self.refuel(poll)
+            self.refuel(check)
         }
     }
 
     #[cold]
-    fn refuel(&mut self, poll: &mut impl Poll) -> Option<()> {
-        if self.error.is_some() || !poll.may_continue() {
+    fn refuel(&mut self, check: &mut impl InterruptCheck) -> Option<()> {
+        if self.error.is_some() || !check.may_continue() {
             return self.fail(Error::Interrupted);
         }
-        self.fuel = POLL_INTERVAL;
+        self.fuel = CHECK_INTERVAL;
         Some(())
     }
 

@@ -15,7 +15,7 @@ mod set;
 mod tests;
 
 pub use cache::Cache;
-pub use matcher::{Capture, Matcher, Poll};
+pub use matcher::{Capture, InterruptCheck, Matcher};
 
 use std::fmt;
 
@@ -35,7 +35,7 @@ pub enum Error {
     UnfinishedCapture,
     TooManyCaptures,
     TooComplex,
-    /// The [`Poll`] asked to stop.
+    /// The [`InterruptCheck`] asked to stop.
     Interrupted,
 }
 

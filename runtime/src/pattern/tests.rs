@@ -2,10 +2,10 @@ use std::ops::Range;
 
 use super::*;
 
-/// Allows this many polls.
-struct Patience(usize);
+/// Allows this many checks.
+struct CheckBudget(usize);
 
-impl Poll for Patience {
+impl InterruptCheck for CheckBudget {
     fn may_continue(&mut self) -> bool {
         self.0.checked_sub(1).map(|left| self.0 = left).is_some()
     }
@@ -19,9 +19,9 @@ fn compiled(source: &[u8]) -> Pattern {
 
 type Outcome = Result<Option<(Range<usize>, Vec<Capture>)>, Error>;
 
-fn search(pattern: &Pattern, subject: &[u8], polls: usize) -> Outcome {
+fn search(pattern: &Pattern, subject: &[u8], checks: usize) -> Outcome {
     let mut matcher = Matcher::new(pattern, subject);
-    let Some(whole) = matcher.find(0, false, &mut Patience(polls))? else {
+    let Some(whole) = matcher.find(0, false, &mut CheckBudget(checks))? else {
         return Ok(None);
     };
     let captures = (0..matcher.capture_count()).map(|index| matcher.capture(index, &whole));
@@ -76,7 +76,7 @@ fn shortcuts_change_no_result() {
 }
 
 #[test]
-fn every_kind_of_slow_match_polls() {
+fn every_kind_of_slow_match_checks_for_an_interrupt() {
     let subject = b"a".repeat(20_000);
     for source in [
         "a*a*a*a*ab",
@@ -156,7 +156,7 @@ fn a_pattern_that_fails_at_once_has_no_match_at_the_start() {
         let subject = pick(&mut state, &["a", "b", "-", "^"], 4);
         if fails_at_once(&source, &subject) {
             let pattern = compiled(&source);
-            let found = Matcher::new(&pattern, &subject).find(0, true, &mut Patience(9));
+            let found = Matcher::new(&pattern, &subject).find(0, true, &mut CheckBudget(9));
             assert_eq!(found, Ok(None), "{}", source.escape_ascii());
             failures += 1;
         }

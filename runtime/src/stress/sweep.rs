@@ -29,7 +29,7 @@ pub enum Event {
     Collection,
     /// The same at a safepoint or a call, which also ends every native frame.
     Interruption,
-    /// The interpreter enters a loop's native code at a back edge.
+    /// On-stack replacement: the interpreter goes on in native code at a back edge.
     Entry,
 }
 

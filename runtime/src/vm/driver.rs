@@ -161,7 +161,7 @@ impl Vm {
             "a native function returned more values than it has"
         );
         if self.heap.signals.any() {
-            self.poll()?;
+            self.safepoint()?;
         }
         if self.is_hooked() {
             self.call_hook(HookEvent::Return)?;
@@ -225,7 +225,7 @@ impl Vm {
     fn end_protected(&mut self, first: *mut Slot, outcome: bool) -> Step {
         let count = self.stack.offset(self.stack.top) - self.stack.offset(first);
         if self.is_hooked() {
-            return self.end_protected_with_poll(outcome, count);
+            return self.end_protected_with_safepoint(outcome, count);
         }
         let function = self.stack.base.wrapping_sub(1);
         // SAFETY: the values are in the current frame, and move down.
@@ -239,7 +239,7 @@ impl Vm {
 
     /// Has it return as any native function does, which a hook sees. The stack's slack has room.
     #[cold]
-    fn end_protected_with_poll(&mut self, outcome: bool, count: usize) -> Step {
+    fn end_protected_with_safepoint(&mut self, outcome: bool, count: usize) -> Step {
         self.stack.push(outcome.into());
         self.rotate(self.top() - count, 1);
         Step::Return(count + 1)
@@ -293,8 +293,8 @@ impl Vm {
         let kind = self.recover(kind, handler, base, function);
         self.pass_on_abort(kind)?;
         if kind == Throw::Memory {
-            // The poll gives back what the dropped frames held, and has finalizers free theirs.
-            return Ok(self.end_protected_with_poll(false, 1));
+            // The safepoint gives back what the dropped frames held, and has finalizers free theirs.
+            return Ok(self.end_protected_with_safepoint(false, 1));
         }
         Ok(self.end_protected(self.stack.at(function), false))
     }

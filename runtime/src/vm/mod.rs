@@ -18,9 +18,9 @@ mod native;
 mod nesting;
 pub(crate) mod operations;
 pub(crate) mod patterns;
-mod poll;
 pub(crate) mod quick_resume;
 mod retry;
+mod safepoint;
 mod sampling;
 pub(crate) mod stack;
 pub mod suspension;
@@ -37,8 +37,8 @@ pub(crate) use io_keys::IoKey;
 pub use nesting::MAX_HOST_DEPTH;
 pub(crate) use nesting::Nesting;
 pub use operations::address_of;
-pub use poll::{HostRoots, InterruptHandler};
-pub use sampling::{Activity, Place, Sampler};
+pub use safepoint::{HostRoots, InterruptHandler};
+pub use sampling::{Activity, MarkedInstruction, Sampler};
 pub use stack::MAX_FRAME_SLOTS;
 pub(crate) use stack::Stack;
 pub use throw::Throw;
@@ -91,9 +91,9 @@ pub struct Vm {
     pub random: Random,
     /// Whether strings are ordered by the process's locale, whatever that is at the time.
     pub follows_locale: bool,
-    /// Called at a poll once [`crate::signal::Signal::Interrupt`] is raised.
+    /// Called at a safepoint once [`crate::signal::Signal::Interrupt`] is raised.
     pub interrupt_handler: Option<InterruptHandler>,
-    /// Called at a poll once [`crate::signal::Signal::Sample`] is raised.
+    /// Called at a safepoint once [`crate::signal::Signal::Sample`] is raised.
     pub(crate) sampler: Option<Sampler>,
     /// Called at each step of the collector.
     pub host_roots: Option<HostRoots>,

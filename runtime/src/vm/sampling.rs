@@ -1,9 +1,10 @@
 //! What a sampling profiler needs to tell where time goes.
 //!
-//! Frames can only be read at a poll, and polls are not spread evenly: left alone, whatever ran
-//! before a library call would be charged to that call. So the thread that raises the signal gives
-//! notice, after which the interpreter looks for it before every instruction. And while there is a
-//! sampler, native code writes a *mark* at every line, which that thread can read at any time.
+//! Frames can only be read at a safepoint, and safepoints are not spread evenly: left alone,
+//! whatever ran before a library call would be charged to that call. So the thread that raises the
+//! signal gives notice, after which the interpreter looks for it before every instruction. And
+//! while there is a sampler, native code writes a *mark* at every line, which that thread can read
+//! at any time.
 
 use std::collections::HashMap;
 use std::iter::successors;
@@ -27,16 +28,16 @@ pub enum Activity {
     Collector,
 }
 
-/// An instruction of a function.
+/// An instruction of a function, as part of what a mark stands for.
 #[derive(Clone)]
-pub struct Place {
+pub struct MarkedInstruction {
     pub function: Arc<Prototype>,
     pub pc: usize,
 }
 
 #[derive(Default)]
 struct Marks {
-    places: Vec<Vec<Place>>,
+    instructions: Vec<Vec<MarkedInstruction>>,
     /// By the address and the line of each function.
     known: HashMap<Vec<(usize, Option<u32>)>, u32>,
 }
@@ -54,8 +55,8 @@ impl Vm {
     }
 
     /// A number that stands for a line in a trace: first in its own function, then in those inlined.
-    pub fn mark_for(&mut self, places: Vec<Place>) -> u32 {
-        let line = |at: &Place| {
+    pub fn mark_for(&mut self, instructions: Vec<MarkedInstruction>) -> u32 {
+        let line = |at: &MarkedInstruction| {
             (
                 Arc::as_ptr(&at.function) as usize,
                 at.function.lines.get(at.pc).copied(),
@@ -64,10 +65,10 @@ impl Vm {
         let marks = self.extension::<Marks>();
         *marks
             .known
-            .entry(places.iter().map(line).collect())
+            .entry(instructions.iter().map(line).collect())
             .or_insert_with(|| {
-                marks.places.push(places);
-                marks.places.len() as u32
+                marks.instructions.push(instructions);
+                marks.instructions.len() as u32
             })
     }
 
@@ -82,8 +83,8 @@ impl Vm {
     }
 
     /// Empty for zero.
-    pub fn marked_places(&mut self, mark: u32) -> &[Place] {
-        let marks = &self.extension::<Marks>().places;
+    pub fn marked_instructions(&mut self, mark: u32) -> &[MarkedInstruction] {
+        let marks = &self.extension::<Marks>().instructions;
         marks
             .get((mark as usize).wrapping_sub(1))
             .map_or(&[], Vec::as_slice)

@@ -120,7 +120,7 @@ impl Function {
 
     /// As [`single`](Self::single), and also brings any early exits back together.
     #[inline(always)]
-    pub fn settle(&mut self, expr: &mut Expr) -> Result<()> {
+    pub fn single_without_exits(&mut self, expr: &mut Expr) -> Result<()> {
         if expr.has_exits() {
             *expr = Expr::register(self.in_register(*expr)?);
             return Ok(());
@@ -152,7 +152,7 @@ impl Function {
 
     /// Makes the result an RK operand: a constant if its index is small enough, or a register.
     pub(super) fn operand(&mut self, mut expr: Expr) -> Result<u32> {
-        self.settle(&mut expr)?;
+        self.single_without_exits(&mut expr)?;
         let index = match expr.value {
             Value::Register(register) => return Ok(register),
             Value::Constant(index) => index,

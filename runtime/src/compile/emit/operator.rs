@@ -166,7 +166,7 @@ impl Function {
 
     /// `..` groups to the right, so a chain of them grows one instruction's range downwards.
     fn concat(&mut self, left: &Expr, right: &mut Expr, line: u32) -> Result<Expr> {
-        self.settle(right)?;
+        self.single_without_exits(right)?;
         if let Value::Computed(pc) = right.value
             && self.code.at(pc).op() == OpCode::Concat
         {

@@ -208,7 +208,7 @@ impl Parser<'_> {
     fn bracketed_key(&mut self) -> Result<Expr> {
         self.advance()?;
         let mut key = self.expression()?;
-        self.function.settle(&mut key)?;
+        self.function.single_without_exits(&mut key)?;
         self.expect(Token::CloseBracket)?;
         Ok(key)
     }

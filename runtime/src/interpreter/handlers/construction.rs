@@ -21,7 +21,8 @@ fn above_target(at: Cursor) -> *mut Slot {
     at.address(at.instr().a).wrapping_add(1)
 }
 
-/// It polls only when it needs a new run of cells, which is when a collection can become due.
+/// It is a safepoint only when it needs a new run of cells, which is when a collection can become
+/// due.
 #[inline(always)]
 pub fn new_table<N: Next>(at: Cursor) -> Flow {
     match table_site(at).try_new_table(&mut at.vm().heap) {
@@ -35,7 +36,7 @@ fn new_table_slowly(at: Cursor) -> Result<Flow, Throw> {
         return at.run_generic();
     };
     at.target(0).set(table.into());
-    at.poll_and_go_on(above_target(at))
+    at.next_after_safepoint(above_target(at))
 }
 
 pub fn set_list(at: Cursor) -> Result<Flow, Throw> {
@@ -86,7 +87,7 @@ pub fn concat(at: Cursor) -> Result<Flow, Throw> {
         return at.run_generic();
     };
     at.target(0).set(joined.into());
-    at.poll_and_go_on(at.address(first).max(above_target(at)))
+    at.next_after_safepoint(at.address(first).max(above_target(at)))
 }
 
 pub fn closure(at: Cursor) -> Result<Flow, Throw> {
@@ -98,5 +99,5 @@ pub fn closure(at: Cursor) -> Result<Flow, Throw> {
         return at.run_generic();
     };
     at.target(0).set(closure.into());
-    at.poll_and_go_on(above_target(at))
+    at.next_after_safepoint(above_target(at))
 }

@@ -12,17 +12,17 @@ use crate::vm::Throw;
 
 /// Takes a back edge, and counts it.
 #[inline(always)]
-fn go_round<N: Next>(at: Cursor) -> Flow {
+fn take_back_edge<N: Next>(at: Cursor) -> Flow {
     let countdown = &at.instr().b;
     countdown.set(countdown.get().wrapping_sub(1));
     if countdown.get() == 0 {
         std::hint::cold_path();
-        return at.perform(poll);
+        return at.perform(safepoint);
     }
     N::run(at.destination())
 }
 
-fn poll(at: Cursor) -> Result<Flow, Throw> {
+fn safepoint(at: Cursor) -> Result<Flow, Throw> {
     at.save();
     at.vm().stack.top = match at.instr().op() {
         Op::ForLoop => at.address(at.instr().a).wrapping_add(4),
@@ -47,12 +47,12 @@ pub fn repeat(at: Cursor) -> Flow {
     if at.instr().a != 0 {
         return at.perform(repeat_closing);
     }
-    go_round::<Dispatch>(at)
+    take_back_edge::<Dispatch>(at)
 }
 
 fn repeat_closing(at: Cursor) -> Result<Flow, Throw> {
     close_upvalues(at);
-    Ok(go_round::<Pause>(at))
+    Ok(take_back_edge::<Pause>(at))
 }
 
 #[inline(always)]
@@ -80,7 +80,7 @@ pub fn count(at: Cursor) -> Flow {
     };
     control.bits.set(index as u64);
     variable.set(index.into());
-    go_round::<Dispatch>(at)
+    take_back_edge::<Dispatch>(at)
 }
 
 #[inline(always)]
@@ -91,7 +91,7 @@ fn count_floats(at: Cursor) -> Flow {
     };
     at.target(0).set(index.into());
     at.target(3).set(index.into());
-    go_round::<Dispatch>(at)
+    take_back_edge::<Dispatch>(at)
 }
 
 #[inline(always)]
@@ -101,7 +101,7 @@ pub fn test_key(at: Cursor) -> Flow {
         return at.next::<Dispatch>();
     }
     at.target(0).set(key);
-    go_round::<Dispatch>(at)
+    take_back_edge::<Dispatch>(at)
 }
 
 /// The iterator, its state or the latest key.
@@ -225,7 +225,7 @@ fn visit<N: Next>(at: Cursor, key: Value, value: Value, kind: u32) -> Flow {
     slots[1].set(key);
     slots[2].set(value);
     at.ahead(1).instr().note(kind);
-    go_round::<N>(at.ahead(1))
+    take_back_edge::<N>(at.ahead(1))
 }
 
 #[inline(always)]

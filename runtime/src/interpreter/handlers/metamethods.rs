@@ -104,7 +104,7 @@ pub fn store(at: Cursor, object: Value, key: Value, value: Value) -> Result<Flow
 }
 
 /// Ends the instruction whose metamethod has returned `count` values to `function`, unless that
-/// takes the generic routine.
+/// takes the generic path.
 #[inline(always)]
 pub(super) fn finish(at: Cursor, function: *mut Slot, link: Link, count: usize) -> Option<Flow> {
     use Op::*;

@@ -7,7 +7,7 @@ use crate::heap::Gc;
 use crate::number::Number;
 use crate::object::position::absolute;
 use crate::object::{Intrinsic, Str};
-use crate::pattern::{self, Capture, Error, Matcher, Poll};
+use crate::pattern::{self, Capture, Error, InterruptCheck, Matcher};
 use crate::stdlib::buffer::{Buffer, give_built};
 use crate::value::{Tag, Value};
 use crate::vm::patterns::{cached, compile, compiled};
@@ -19,7 +19,7 @@ struct Watch<'a> {
     outcome: Result<(), Throw>,
 }
 
-impl Poll for Watch<'_> {
+impl InterruptCheck for Watch<'_> {
     fn may_continue(&mut self) -> bool {
         self.outcome = self.vm.check_interrupt();
         self.outcome.is_ok()

@@ -40,7 +40,7 @@ impl<'a> Timer<'a> {
         let mut expected: Option<(usize, File)> = None;
         for round in 0..self.runs as usize {
             // Each round starts with another runtime, so that none always follows the same one.
-            for index in (0..count).map(|turn| (round + turn) % count) {
+            for index in (0..count).map(|offset| (round + offset) % count) {
                 let (runtime, timing) = (&self.runtimes[index], &mut timings[index]);
                 self.advance(program, runtime);
                 if timing.failure.is_some() {

@@ -16,7 +16,7 @@ pub type HostRoots = fn(&mut Vm) -> Vec<Value>;
 impl Vm {
     /// Answers all signals. Every live value must be below the top.
     #[cold]
-    pub fn poll(&mut self) -> Result<(), Throw> {
+    pub fn safepoint(&mut self) -> Result<(), Throw> {
         self.sample(Activity::Program);
         self.heap.signals.take(Signal::Hook);
         if self.heap.signals.take(Signal::Compiled) {
@@ -29,7 +29,7 @@ impl Vm {
         self.collect_if_due()
     }
 
-    /// The collector's part of [`Vm::poll`].
+    /// The collector's part of [`Vm::safepoint`].
     pub fn collect_if_due(&mut self) -> Result<(), Throw> {
         if self.heap.signals.is_raised(Signal::Collect) {
             self.answer_collect();
