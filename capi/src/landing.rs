@@ -75,7 +75,7 @@ pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
             own
         }
     }
-    let (own, latest) = (state.thread().c_call.get(), state.vm().c_call);
+    let (own, latest) = (state.thread().c_call.get(), state.vm().c_call.get());
     let landing = if own == latest {
         own
     } else {
@@ -122,17 +122,23 @@ unsafe fn land(
         _lent: vm,
     };
     let (thread, address) = (landing.thread, (&raw const landing).cast_mut().cast());
-    let own = thread.c_call.replace(address);
-    let latest = mem::replace(&mut vm.c_call, address);
+    let (own, latest) = (thread.c_call.get(), vm.c_call.get());
+    // SAFETY: the landing is the innermost call, and is taken out of both before it is dropped.
+    unsafe {
+        thread.c_call.set(address);
+        vm.c_call.set(address);
+    }
     vm.lend_stack();
     // SAFETY: the caller's promise.
     let result = unsafe { grua_land(argument, function, landing.target.as_ptr().cast()) };
-    thread.c_call.set(own);
-    vm.c_call = if vm.c_call == address {
-        latest
-    } else {
-        ptr::null_mut()
-    };
+    let is_in_order = vm.c_call.get() == address;
+    // SAFETY: the call that was the thread's innermost is so again. The one that was the latest is
+    // still under way if calls have ended in order.
+    unsafe {
+        thread.c_call.set(own);
+        vm.c_call
+            .set(if is_in_order { latest } else { ptr::null_mut() });
+    }
     // SAFETY: it was lent above.
     unsafe { vm.reclaim_stack(thread) };
     if result == JUMPED || role == Role::Hook {

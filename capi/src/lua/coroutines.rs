@@ -61,7 +61,8 @@ fn keep_last_result(vm: &mut Vm) {
     const LONGEST_KEPT: usize = 64 << 10;
     let result = vm.frame_slots().last().and_then(|slot| slot.get().as_str());
     let kept = result.filter(|text| text.bytes().len() <= LONGEST_KEPT);
-    vm.current_thread().last_result.set(kept);
+    // SAFETY: the thread is the current one.
+    unsafe { vm.current_thread().last_result.set(kept) };
 }
 
 #[unsafe(no_mangle)]

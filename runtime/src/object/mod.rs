@@ -10,6 +10,7 @@ mod shape;
 mod string;
 pub mod table;
 mod thread;
+mod trusted;
 mod userdata;
 
 pub use event::Event;
@@ -22,4 +23,5 @@ pub(crate) use string::short_bytes_equal;
 pub use string::{MAX_SHORT_LENGTH, Str};
 pub use table::{InvalidKey, SetError, Table};
 pub use thread::{Thread, ThreadStatus};
+pub use trusted::Trusted;
 pub use userdata::Userdata;

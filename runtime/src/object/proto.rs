@@ -4,7 +4,7 @@ use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
-use super::{Closure, Str};
+use super::{Closure, Str, Trusted};
 use crate::bytecode::{Operand, Prototype, RegisterSet};
 use crate::code::{Instr, PROLOGUE, untranslated};
 use crate::feedback::Sites;
@@ -60,31 +60,14 @@ impl Body {
     }
 }
 
-/// The address of a function's native code, or zero.
-#[derive(Default)]
-#[repr(transparent)]
-pub(crate) struct NativeEntry(Cell<usize>);
-
-impl NativeEntry {
-    #[inline(always)]
-    pub(crate) fn get(&self) -> usize {
-        self.0.get()
-    }
-
-    /// # Safety
-    /// The address is zero, or that of code for this function as [`Heap::install`] asks for.
-    pub(crate) unsafe fn set(&self, address: usize) {
-        self.0.set(address);
-    }
-}
-
 #[repr(C)]
 pub struct Proto {
     header: Header,
     pub frame_size: u8,
     /// How many closures there have been, counting up to two.
     pub(crate) closure_count: Cell<u8>,
-    pub(crate) entry: NativeEntry,
+    /// The address of the function's [installed](Heap::install) native code, or zero.
+    pub(crate) entry: Trusted<usize>,
     /// Where the interpreter starts a call.
     pub(crate) enter: Cell<*const Instr>,
     /// The interpreter's form of the first instruction, once there is one.
@@ -231,7 +214,7 @@ impl Heap {
             header: Header::new(Kind::Proto),
             frame_size: source.max_stack,
             closure_count: Cell::new(0),
-            entry: NativeEntry::default(),
+            entry: Trusted::new(0),
             enter: Cell::new(untranslated()),
             code: Cell::new(std::ptr::null()),
             source,

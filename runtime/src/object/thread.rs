@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use std::ptr::NonNull;
 use std::sync::Weak;
 
-use super::Str;
+use super::{Str, Trusted};
 use crate::heap::{Gc, Header, Heap, Kind, OutOfMemory};
 use crate::vm::{Catcher, Continuation, Hook, Nesting, Stack, Throw, Vm};
 
@@ -34,9 +34,9 @@ pub struct Thread {
     /// The state that the thread belongs to. A `lua_State *` points here.
     pub(crate) vm: Cell<*mut Vm>,
     /// For the C API: the innermost call into C on this thread, which is where its errors jump to.
-    pub c_call: Cell<*mut std::ffi::c_void>,
-    /// For the C API: a string that lives as long as the thread, if it is set while that is current.
-    pub last_result: Cell<Option<Gc<Str>>>,
+    pub c_call: Trusted<*mut std::ffi::c_void>,
+    /// For the C API: a string that the thread keeps alive. It is set only while that is current.
+    pub last_result: Trusted<Option<Gc<Str>>>,
     /// While the thread is the current one the VM has the stack, unless it has [lent](Vm::lend_stack) it.
     pub(crate) stack: Cell<Stack>,
     /// The thread that is waiting for this one to yield.
@@ -137,8 +137,8 @@ impl Heap {
             hooked_frame: Cell::new(0),
             extra_space: UnsafeCell::default(),
             vm: Cell::new(vm),
-            c_call: Cell::new(std::ptr::null_mut()),
-            last_result: Cell::new(None),
+            c_call: Trusted::new(std::ptr::null_mut()),
+            last_result: Trusted::new(None),
             stack: Cell::new(stack),
             resumer: Cell::new(None),
             wait: Cell::default(),

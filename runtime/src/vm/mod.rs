@@ -50,7 +50,7 @@ use std::sync::Arc;
 use crate::heap::{Allocator, Gc, Heap, OutOfMemory};
 use crate::native_code::Backend;
 use crate::number::Random;
-use crate::object::{Str, Table, Thread};
+use crate::object::{Str, Table, Thread, Trusted};
 use crate::pattern::Cache as PatternCache;
 use crate::signal::Signals;
 use crate::value::{TYPE_NAMES, Value};
@@ -102,7 +102,7 @@ pub struct Vm {
     pub(crate) patterns: PatternCache,
     io_keys: [Option<Gc<Str>>; IoKey::COUNT],
     /// For the C API: the latest call into C, as long as such calls end in the order of a stack.
-    pub c_call: *mut std::ffi::c_void,
+    pub c_call: Trusted<*mut std::ffi::c_void>,
     /// For the C API: the values that it keeps alive.
     pub c_roots: Vec<Value>,
     extensions: Vec<(TypeId, Box<dyn Any>)>,
@@ -152,7 +152,7 @@ impl Vm {
             scratch: Vec::new(),
             patterns: PatternCache::default(),
             io_keys: Default::default(),
-            c_call: std::ptr::null_mut(),
+            c_call: Trusted::default(),
             c_roots: Vec::new(),
             extensions: Vec::new(),
         });
