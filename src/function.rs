@@ -98,9 +98,9 @@ impl Lua {
             let vm = session.vm();
             Ok(vm.traceback(vm.current_thread(), level))
         })?;
-        self.create_string(match message {
-            Some(message) => [message.as_bytes(), b"\n", &traceback].concat(),
-            None => traceback,
-        })
+        match message {
+            Some(message) => self.create_joined_string(&[message.as_bytes(), b"\n", &traceback]),
+            None => self.create_string(traceback),
+        }
     }
 }

@@ -64,6 +64,20 @@ impl Lua {
             Ok(LuaString(session.handle(string)))
         })
     }
+
+    /// A string of these parts, one after another. They are copied only once, into the state.
+    ///
+    /// ```
+    /// let lua = grua::Lua::new();
+    /// assert_eq!(lua.create_joined_string(&[b"moon", b"light"])?, "moonlight");
+    /// # Ok::<(), grua::Error>(())
+    /// ```
+    pub fn create_joined_string(&self, parts: &[&[u8]]) -> Result<LuaString> {
+        self.enter(|session| {
+            let string = session.allocate(|vm| vm.join_bytes(parts))?;
+            Ok(LuaString(session.handle(string)))
+        })
+    }
 }
 
 impl AsRef<[u8]> for LuaString {

@@ -61,8 +61,10 @@ impl Session<'_> {
             .limits
             .take_cause(is_outermost)
             .filter(|_| kind == Throw::Abort);
+        // Another error goes before this one's message is copied, since both may be huge.
+        let thrown = thrown.filter(|(error, _)| error.was_thrown_as(kind, &value));
         let error = match (limit, thrown, kind) {
-            (_, Some((error, _)), _) if error.was_thrown_as(kind, &value) => error,
+            (_, Some((error, _)), _) => error,
             (Some(error), ..) => error,
             (_, _, Throw::Memory) => Error::memory(),
             (_, _, Throw::Syntax) => self.describe(ErrorKind::Syntax, raw, value),

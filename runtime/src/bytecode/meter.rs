@@ -14,7 +14,7 @@ pub(crate) type Permit<'a> = &'a mut dyn FnMut(usize) -> bool;
 pub(crate) struct Meter<'a> {
     permit: Option<Permit<'a>>,
     signals: Option<&'a Signals>,
-    /// What is part of the result so far.
+    /// What stays until the chunk has been loaded: the result so far, and decoded strings.
     kept: usize,
 }
 
@@ -37,7 +37,7 @@ impl<'a> Meter<'a> {
         self.permit.is_some()
     }
 
-    /// Counts a block that is part of the result.
+    /// Counts a block that stays until the chunk has been loaded.
     #[inline]
     pub(crate) fn keep(&mut self, size: usize) -> Result<(), LoadError> {
         if self.counts_memory() && size > 0 {

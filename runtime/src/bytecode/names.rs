@@ -34,7 +34,7 @@ impl Prototype {
     /// Names the value that register `reg` holds when the instruction at `pc` runs.
     pub fn describe_register(&self, pc: usize, reg: u32) -> Option<Description> {
         let pc = match self.origin(pc, reg)? {
-            Origin::Local(name) => return Some(("local", name.to_vec())),
+            Origin::Local(name) => return Some(("local", excerpt(name).to_vec())),
             Origin::Instruction(pc) => pc,
         };
         let instruction = self.code[pc];
@@ -54,7 +54,7 @@ impl Prototype {
             OpCode::SelfOp => ("method", key_name()),
             _ => ("constant", self.string_loaded_at(pc)?),
         };
-        Some((kind, name.to_vec()))
+        Some((kind, excerpt(name).to_vec()))
     }
 
     /// Names the function that the instruction at `pc` calls, directly or as a metamethod.

@@ -1,7 +1,7 @@
 //! The full meaning of the instructions that may fail or call a metamethod.
 
 use super::access;
-use crate::bytecode::{Comparison, Indexed, Operand, Operation};
+use crate::bytecode::{Comparison, Indexed, Operand, Operation, excerpt};
 use crate::code::{Instr, Op, seen};
 use crate::heap::{Gc, OutOfMemory};
 use crate::number::for_loop;
@@ -36,7 +36,7 @@ impl CurrentInstruction {
                 Indexed::Register(register) => register,
                 Indexed::Upvalue(index) => {
                     let name = source.upvalue_name(index).unwrap_or(b"?");
-                    return Some(("upvalue", name.to_vec()));
+                    return Some(("upvalue", excerpt(name).to_vec()));
                 }
             },
             Method { object, .. } => object,

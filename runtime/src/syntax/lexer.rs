@@ -1,7 +1,7 @@
 //! Splits source text into tokens. Strings and long brackets are in [`super::strings`].
 
 use super::{Error, Result, Symbol, Symbols, Token};
-use crate::bytecode::fallible::TryGrow;
+use crate::bytecode::{Meter, excerpt};
 use crate::number::{self, Number};
 
 /// Lua keeps line numbers in a C `int`.
@@ -31,10 +31,11 @@ pub(super) struct Lexer<'src> {
     pub symbols: Symbols<'src>,
     /// A string that is being decoded, or after an error the text that was rejected.
     pub buffer: Vec<u8>,
+    pub meter: Meter<'src>,
 }
 
 impl<'src> Lexer<'src> {
-    pub fn new(source: &'src [u8]) -> Result<Self> {
+    pub fn new(source: &'src [u8], meter: Meter<'src>) -> Result<Self> {
         Ok(Lexer {
             source,
             start: 0,
@@ -44,6 +45,7 @@ impl<'src> Lexer<'src> {
             number: Number::Int(0),
             symbols: Symbols::new()?,
             buffer: Vec::new(),
+            meter,
         })
     }
 
@@ -187,10 +189,32 @@ impl<'src> Lexer<'src> {
     /// Completes the rejected text in the buffer with the source from `start` on.
     #[cold]
     pub fn reject_from(&mut self, start: usize, error: Error) -> Error {
-        let rest = self.text_from(start);
-        self.buffer
-            .try_extend(rest)
-            .map_or(Error::Memory, |()| error)
+        let shown = excerpt(self.text_from(start));
+        self.add_to_buffer(shown).map_or(Error::Memory, |()| error)
+    }
+
+    #[inline]
+    pub fn add_to_buffer(&mut self, bytes: &[u8]) -> Result<()> {
+        self.reserve_in_buffer(bytes.len())?;
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn reserve_in_buffer(&mut self, count: usize) -> Result<()> {
+        if count > self.buffer.capacity() - self.buffer.len() {
+            return self.grow_buffer(count);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn grow_buffer(&mut self, count: usize) -> Result<()> {
+        const LEAST: usize = 64;
+        let (length, old) = (self.buffer.len(), self.buffer.capacity());
+        let new = (length + count + LEAST).max(old + old / 2);
+        self.meter.keep(new - old).map_err(|_| Error::Memory)?;
+        Ok(self.buffer.try_reserve_exact(new - length)?)
     }
 
     #[inline]

@@ -5,7 +5,6 @@
 
 use super::lexer::Lexer;
 use super::{Error, Result, Token};
-use crate::bytecode::fallible::TryGrow;
 
 impl<'src> Lexer<'src> {
     /// Reads what follows an opening `quote`.
@@ -20,7 +19,7 @@ impl<'src> Lexer<'src> {
         }
         self.buffer.clear();
         loop {
-            self.buffer.try_extend(run)?;
+            self.add_to_buffer(run)?;
             let backslash = self.position;
             match self.next_byte() {
                 None => return Err(Error::EofInString),
@@ -34,7 +33,9 @@ impl<'src> Lexer<'src> {
             self.skip_while(is_plain);
             run = self.text_from(start);
         }
-        self.symbol = self.symbols.intern_copy(&self.buffer[1..])?;
+        self.symbol = self
+            .symbols
+            .intern_copy(&self.buffer[1..], &mut self.meter)?;
         Ok(Token::String)
     }
 
@@ -59,7 +60,7 @@ impl<'src> Lexer<'src> {
             b'z' => return self.skip_spaces(),
             _ => return Err(Error::InvalidEscape),
         };
-        Ok(self.buffer.try_push(byte)?)
+        self.add_to_buffer(&[byte])
     }
 
     fn hex_digit(&mut self) -> Result<u32> {
@@ -98,7 +99,7 @@ impl<'src> Lexer<'src> {
         if self.next_byte() != Some(b'}') {
             return Err(Error::CodePointNotClosed);
         }
-        Ok(self.buffer.try_extend(encode_utf8(code, &mut [0; 4]))?)
+        self.add_to_buffer(encode_utf8(code, &mut [0; 4]))
     }
 
     fn skip_spaces(&mut self) -> Result<()> {
@@ -121,7 +122,7 @@ impl<'src> Lexer<'src> {
         self.symbol = if contents.contains(&b'\r') {
             self.normalise_line_breaks(contents)?;
             self.symbols
-                .intern_copy(without_first_line_break(&self.buffer))?
+                .intern_copy(without_first_line_break(&self.buffer), &mut self.meter)?
         } else {
             self.symbols.intern(without_first_line_break(contents))?
         };
@@ -158,7 +159,7 @@ impl<'src> Lexer<'src> {
     /// Copies `text` to the buffer, with each line break as one LF.
     fn normalise_line_breaks(&mut self, mut text: &[u8]) -> Result<()> {
         self.buffer.clear();
-        self.buffer.try_reserve(text.len())?;
+        self.reserve_in_buffer(text.len())?;
         loop {
             let byte;
             (byte, text) = match text {

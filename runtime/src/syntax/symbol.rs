@@ -6,6 +6,7 @@ use std::hash::{BuildHasher, Hasher};
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::{Error, Result};
+use crate::bytecode::Meter;
 use crate::bytecode::fallible::try_concat;
 
 /// A name or a string. Two symbols are equal exactly if their texts are.
@@ -75,7 +76,7 @@ impl<'src> Symbols<'src> {
         Ok(symbols)
     }
 
-    /// The bytes that it holds, but for decoded texts, which are no longer than their source.
+    /// The bytes that it holds, but for decoded texts, which are metered as they are made.
     pub(crate) fn size(&self) -> usize {
         size_of_val(&*self.texts) + self.table.allocation_size()
     }
@@ -90,9 +91,11 @@ impl<'src> Symbols<'src> {
             .or_else(|hash| self.add(Cow::Borrowed(text), hash))
     }
 
-    pub(super) fn intern_copy(&mut self, text: &[u8]) -> Result<Symbol> {
-        self.find(text)
-            .or_else(|hash| self.add(Cow::Owned(try_concat(&[text])?), hash))
+    pub(super) fn intern_copy(&mut self, text: &[u8], meter: &mut Meter) -> Result<Symbol> {
+        self.find(text).or_else(|hash| {
+            meter.keep(text.len()).map_err(|_| Error::Memory)?;
+            self.add(Cow::Owned(try_concat(&[text])?), hash)
+        })
     }
 
     /// The symbol for `text`, or else the hash under which to add it.

@@ -2,6 +2,7 @@
 
 use super::lexer::Lexer;
 use super::{Result, Symbol, Symbols, Token};
+use crate::bytecode::Meter;
 use crate::number::Number;
 
 pub(crate) struct Tokens<'src> {
@@ -14,9 +15,9 @@ pub(crate) struct Tokens<'src> {
 
 impl<'src> Tokens<'src> {
     /// Stands before the first token, until the first [`advance`](Self::advance).
-    pub(crate) fn new(source: &'src [u8]) -> Result<Self> {
+    pub(crate) fn new(source: &'src [u8], meter: Meter<'src>) -> Result<Self> {
         Ok(Tokens {
-            lexer: Lexer::new(source)?,
+            lexer: Lexer::new(source, meter)?,
             current: Token::Eof,
             symbol: Symbol::ENV,
             peeked: None,
@@ -64,6 +65,10 @@ impl<'src> Tokens<'src> {
 
     pub(crate) fn symbols(&self) -> &Symbols<'src> {
         &self.lexer.symbols
+    }
+
+    pub(crate) fn meter(&mut self) -> &mut Meter<'src> {
+        &mut self.lexer.meter
     }
 
     pub(super) fn stray_byte(&self) -> u8 {

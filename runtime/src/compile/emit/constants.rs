@@ -85,6 +85,13 @@ impl Constants {
         mem::swap(&mut self.cache, &mut other.cache);
     }
 
+    pub fn strings(&self) -> impl Iterator<Item = Symbol> {
+        self.literals.iter().filter_map(|literal| match *literal {
+            Literal::String(symbol) => Some(symbol),
+            _ => None,
+        })
+    }
+
     pub fn finish(self, symbols: &Symbols) -> Result<Vec<Constant>> {
         // Freeing this first lowers the peak of memory for a large data file.
         drop(self.cache);

@@ -26,9 +26,9 @@ use std::sync::Arc;
 
 use crate::bytecode::fallible::{TryGrow, try_boxed, try_map, try_shared, try_trimmed};
 use crate::bytecode::{
-    CONSTANT_BIT, Instruction, LocalVar, MAX_REGISTERS, Meter, OpCode, Prototype, UpvalueDesc,
+    CONSTANT_BIT, Instruction, LocalVar, MAX_REGISTERS, OpCode, Prototype, UpvalueDesc,
 };
-use crate::syntax::{Error, Limit, Result, Symbols};
+use crate::syntax::{Error, Limit, Result, Symbols, Tokens};
 use code::Code;
 use constants::Constants;
 use scope::Scope;
@@ -70,16 +70,16 @@ impl Function {
     pub fn resume(
         &mut self,
         nested: &mut Function,
-        symbols: &Symbols,
+        tokens: &mut Tokens,
         source: &Arc<[u8]>,
-        meter: &mut Meter,
     ) -> Result<Expr> {
         self.take_over_from(nested);
         let register = self.reserve(1)?;
         let index = self.nested.len() as u32;
         self.code
             .emit(Instruction::abx(OpCode::Closure, register, index))?;
-        let nested = try_shared(nested.finish(symbols, source)?)?;
+        let nested = try_shared(nested.finish(tokens.symbols(), source)?)?;
+        let meter = tokens.meter();
         if meter.counts_memory() {
             meter.keep(nested.own_size()).map_err(|_| Error::Memory)?;
         }
@@ -90,6 +90,14 @@ impl Function {
     /// The bytes that it holds so far, and those that finishing it adds to each constant and local.
     pub fn size(&self) -> usize {
         self.code.size() + self.constants.size() + self.scope.size()
+    }
+
+    /// The length of all the names and strings that its prototype will have copies of.
+    pub fn text_size(&self, symbols: &Symbols) -> usize {
+        let locals = self.scope.locals.iter().map(|local| local.name);
+        let upvalues = self.scope.upvalues.iter().map(|upvalue| upvalue.name);
+        let texts = locals.chain(upvalues).chain(self.constants.strings());
+        texts.map(|symbol| symbols.text(symbol).len()).sum()
     }
 
     fn take_over_from(&mut self, other: &mut Function) {

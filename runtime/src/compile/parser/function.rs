@@ -17,6 +17,7 @@ impl Parser<'_> {
         if self.token() != Token::Eof {
             return Err(Error::Expected(Token::Eof));
         }
+        self.check_room_to_finish()?;
         self.function
             .finish(self.tokens.symbols(), &self.chunk_name)
     }
@@ -50,14 +51,11 @@ impl Parser<'_> {
     fn close_function(&mut self) -> Result<Expr> {
         self.function.last_line_defined = self.line();
         self.close(Token::Function, Token::End, self.function.line_defined)?;
+        self.check_room_to_finish()?;
         let outer = self.enclosing.pop().expect("a function was opened");
         let mut nested = mem::replace(&mut self.function, outer);
-        self.function.resume(
-            &mut nested,
-            self.tokens.symbols(),
-            &self.chunk_name,
-            &mut self.meter,
-        )
+        self.function
+            .resume(&mut nested, &mut self.tokens, &self.chunk_name)
     }
 
     /// `parlist ::= {Name ','} (Name | '...')`

@@ -23,7 +23,6 @@ pub(super) struct Parser<'src> {
     function: Function,
     enclosing: Vec<Function>,
     depth: usize,
-    meter: Meter<'src>,
     /// How many tokens are left until the meter is told what is held.
     countdown: u32,
 }
@@ -36,12 +35,11 @@ impl<'src> Parser<'src> {
         meter: Meter<'src>,
     ) -> Result<Self> {
         Ok(Parser {
-            tokens: Tokens::new(source)?,
+            tokens: Tokens::new(source, meter)?,
             chunk_name,
             function: Function::default(),
             enclosing: Vec::new(),
             depth: Limit::Nesting.max().min(depth as usize),
-            meter,
             countdown: TOKENS_PER_READING,
         })
     }
@@ -80,15 +78,31 @@ impl<'src> Parser<'src> {
     #[cold]
     fn read_meter_and_advance(&mut self) -> Result<()> {
         self.countdown = TOKENS_PER_READING;
-        if self.meter.is_interrupted() {
+        if self.tokens.meter().is_interrupted() {
             return Err(Error::Memory);
         }
-        if self.meter.counts_memory() {
-            let functions = self.enclosing.iter().chain([&self.function]);
-            let held = functions.map(Function::size).sum::<usize>() + self.tokens.symbols().size();
-            self.meter.check(held).map_err(|_| Error::Memory)?;
+        if self.tokens.meter().counts_memory() {
+            self.check_memory(0)?;
         }
         self.tokens.advance()
+    }
+
+    /// Checks that there is room for `more` bytes beside those that are held.
+    fn check_memory(&mut self, more: usize) -> Result<()> {
+        let functions = self.enclosing.iter().chain([&self.function]);
+        let held = functions.map(Function::size).sum::<usize>() + self.tokens.symbols().size();
+        self.tokens
+            .meter()
+            .check(held + more)
+            .map_err(|_| Error::Memory)
+    }
+
+    /// Checks that there is room for the names and strings that finishing the function copies.
+    fn check_room_to_finish(&mut self) -> Result<()> {
+        if self.tokens.meter().counts_memory() {
+            self.check_memory(self.function.text_size(self.tokens.symbols()))?;
+        }
+        Ok(())
     }
 
     #[inline]

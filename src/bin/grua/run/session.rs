@@ -122,5 +122,5 @@ fn describe_error(lua: &Lua, error: Value) -> grua::Result<grua::String> {
                 .into()
         }
     };
-    lua.create_string([&*message, b"\n", lua.traceback(None, 1)?.as_bytes()].concat())
+    lua.create_joined_string(&[&message, b"\n", lua.traceback(None, 1)?.as_bytes()])
 }
