@@ -2,8 +2,10 @@
 //! limit on the process. They are in `tests/beyond`.
 #![cfg(target_os = "linux")]
 
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::process::Stdio;
 
 use crate::process::{JIT_MODES, grua, run};
 
@@ -105,6 +107,93 @@ fn a_memory_limit_bounds_the_process() {
     ] {
         check_within("64M", &["process_stays_small.lua", way]);
     }
+}
+
+/// Calls a function of `crowding_the_sandbox.lua` from the REPL, since a sandboxed script cannot read
+/// the size of its process. Gives the peak in KiB, and what was reported.
+fn crowd_the_sandbox(call: &str) -> (usize, String) {
+    let mut child = grua()
+        .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/beyond/memory"))
+        .args(["--sandbox", "--max-memory=64M", "--timeout=600"])
+        .args(["-i", "crowding_the_sandbox.lua"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut stderr = child.stderr.take().unwrap();
+    let report = std::thread::spawn(move || {
+        let mut start = Vec::new();
+        stderr.by_ref().take(200).read_to_end(&mut start).unwrap();
+        std::io::copy(&mut stderr, &mut std::io::sink()).unwrap();
+        String::from_utf8_lossy(&start).into_owned()
+    });
+    let mut stdin = child.stdin.take().unwrap();
+    writeln!(stdin, "{call}\nkept = nil collectgarbage() print(6 * 7)").unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().ends_with("42")), "{call}");
+    let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    drop(stdin);
+    assert!(child.wait().unwrap().success(), "{call}");
+    let peak = status
+        .split_once("VmHWM:")
+        .unwrap()
+        .1
+        .split_whitespace()
+        .next();
+    (peak.unwrap().parse().unwrap(), report.join().unwrap())
+}
+
+#[track_caller]
+fn assert_sandbox_stays_small(call: &str) {
+    let (peak, report) = crowd_the_sandbox(call);
+    println!("{call}: {} MiB", peak >> 10);
+    let is_expected = report.is_empty()
+        || report.contains("not enough memory")
+        || report.contains(&"x".repeat(100));
+    assert!(is_expected, "{call}: {report}");
+    assert!(peak < (2 * 64 + 20) << 10, "{call}: {peak} KiB");
+}
+
+#[test]
+fn freed_blocks_do_not_swell_the_sandbox() {
+    for kind in [
+        "large_blocks",
+        "blocks_within_pages",
+        "growing_blocks",
+        "bytecode",
+        "dense_bytecode",
+    ] {
+        assert_sandbox_stays_small(&format!("pages_after(holes.{kind})"));
+    }
+}
+
+#[test]
+fn copies_of_a_long_string_do_not_swell_the_sandbox() {
+    for kind in [
+        "caught_error",
+        "failed_assertion",
+        "bad_option",
+        "uncaught_error",
+        "described_error",
+        "error_in_description",
+        "chunk_name",
+        "number",
+        "literal",
+        "escaped_literal",
+        "captured_name",
+        "name_in_error",
+    ] {
+        for pages in [0, 50] {
+            assert_sandbox_stays_small(&format!("longest_after({pages}, copies.{kind})"));
+        }
+    }
+}
+
+#[test]
+fn a_string_may_take_nearly_the_whole_limit() {
+    let (_, report) = crowd_the_sandbox("for i = 1, 3 do local _ = ('x'):rep(63 << 20) end");
+    assert_eq!(report, "");
 }
 
 #[test]

@@ -164,7 +164,9 @@ impl Heap {
         self.interner.finish_move();
         (self.pacer.live_bytes, self.pacer.old_bytes) =
             (self.committed_bytes(), self.committed_bytes());
-        self.pacer.is_starved = false;
+        if std::mem::take(&mut self.pacer.is_starved) {
+            self.measure_again();
+        }
         self.pacer.nursery = *NURSERY.start();
         self.reset_budget();
     }
@@ -270,6 +272,7 @@ impl Heap {
             && self.large.sweep_old(work, self.epoch, self.allocator)
         {
             self.collect_young(roots);
+            self.forget_dead_strings();
             self.space.end_major(self.epoch as usize & 1);
             (self.pacer.live_bytes, self.pacer.old_bytes) =
                 (self.committed_bytes(), self.committed_bytes());

@@ -11,6 +11,7 @@ struct Record {
     /// Its place in the list of young or of old blocks.
     index: u32,
     is_old: bool,
+    is_string: bool,
     color: u8,
 }
 
@@ -28,6 +29,11 @@ pub(super) fn mark_block(address: usize, epoch: u8) {
     record(address).color = epoch;
 }
 
+/// Has [`LargeBlocks::find_longest_string`] consider the block at `address`.
+pub(super) fn note_string(address: usize) {
+    record(address).is_string = true;
+}
+
 #[derive(Default)]
 pub(super) struct LargeBlocks {
     /// The young blocks, then the old.
@@ -35,6 +41,8 @@ pub(super) struct LargeBlocks {
     /// The old blocks below this index have yet to be swept.
     unswept: usize,
     pub(super) bytes: usize,
+    /// No string in a block is longer than this.
+    pub(super) longest_string: usize,
 }
 
 impl LargeBlocks {
@@ -55,6 +63,7 @@ impl LargeBlocks {
                 size,
                 index,
                 is_old: false,
+                is_string: false,
                 color: 0,
             });
             block.add(1).cast::<u8>()
@@ -114,6 +123,12 @@ impl LargeBlocks {
                 unsafe { self.free(address, allocator) };
             }
         }
+    }
+
+    pub(super) fn find_longest_string(&mut self) {
+        let records = self.lists.iter().flatten().map(|&address| record(address));
+        let strings = records.filter(|block| block.is_string);
+        self.longest_string = strings.map(|block| block.size).max().unwrap_or(0);
     }
 
     pub(super) fn begin_sweep(&mut self) {

@@ -13,12 +13,14 @@
 
 mod allocator;
 mod collect;
+mod footprint;
 mod foreign;
 mod gc;
 mod headroom;
 mod interner;
 mod large;
 mod mark;
+mod resident;
 pub(crate) mod space;
 pub mod traces;
 mod verify;
@@ -26,6 +28,7 @@ mod weak;
 
 pub use allocator::{AllocFn, Allocator, OutOfMemory};
 pub(crate) use collect::{Phase, Roots};
+pub use footprint::measure_whole_process;
 pub use gc::{Gc, Header, Kind};
 
 use std::collections::VecDeque;
@@ -43,8 +46,6 @@ use large::LargeBlocks;
 use space::{CELL_SIZES, MAX_SMALL, PAGE_SIZE, Run, Space, class_of};
 use traces::Registry;
 
-/// What pages may take whatever the limit is, since each size class needs some of its own.
-const SPARE_PAGES_BYTES: usize = 2 << 20;
 /// With this few pages at hand, the heap looks whether it could get [`MARGIN`] bytes more.
 const FEW_PAGES: usize = 2;
 const MARGIN: usize = 8 * PAGE_SIZE;
@@ -99,6 +100,7 @@ pub struct Heap {
     /// Stacks, bytecode and other data that objects own outside the pages.
     external_bytes: usize,
     foreign: foreign::Foreign,
+    footprint: footprint::Footprint,
     headroom: Headroom,
     limit: usize,
     pub(crate) pacer: collect::Pacer,
@@ -139,6 +141,7 @@ impl Heap {
             cell_bytes: 0,
             external_bytes: 0,
             foreign: foreign::Foreign::default(),
+            footprint: footprint::Footprint::default(),
             headroom: Headroom::default(),
             limit: usize::MAX,
             pacer: collect::Pacer::default(),
@@ -188,26 +191,17 @@ impl Heap {
     }
 
     /// Whether there is room for a block that is gone before anything else is allocated.
-    pub(crate) fn has_passing_room(&self, size: usize) -> bool {
-        self.has_room(size) && (size < foreign::MIN_DEPOSIT || !self.allocator.refuses(size))
-    }
-
-    /// Whether the heap may take `size` more bytes of the process. Objects never move, so a few
-    /// survivors can hold many pages. With those counted whole, it stays within twice the limit.
-    #[inline]
-    fn may_spread(&self, size: usize) -> bool {
-        self.limit == usize::MAX || {
-            let held = self.committed_bytes() - self.cell_bytes + self.space.touched_bytes();
-            let most = (self.limit - self.limit / 16).saturating_mul(2);
-            held.saturating_add(size) <= most.saturating_add(SPARE_PAGES_BYTES)
-        }
+    pub(crate) fn has_passing_room(&mut self, size: usize) -> bool {
+        self.has_room(size)
+            && self.may_spread(size)
+            && (size < foreign::MIN_DEPOSIT || !self.allocator.refuses(size))
     }
 
     /// Whether pages may run out before the next safepoint.
     #[cold]
     fn is_short_of_pages(&self) -> bool {
         let (empty, fresh) = self.space.spare_pages();
-        empty <= FEW_PAGES && !self.may_spread(MARGIN)
+        empty <= FEW_PAGES && !self.could_spread(MARGIN)
             || empty + fresh <= FEW_PAGES && self.allocator.refuses(MARGIN)
     }
 
@@ -285,14 +279,20 @@ impl Heap {
     /// Moves `object` into the heap, with `tail` uninitialised bytes after it.
     #[inline(always)]
     pub(crate) fn place<T>(&mut self, object: T, tail: usize) -> Result<Gc<T>, OutOfMemory> {
-        let cell = self
-            .allocate(size_of::<T>().saturating_add(tail))?
-            .cast::<T>();
+        let cell = self.allocate(size_of::<T>().saturating_add(tail))?;
         // SAFETY: the cell is new, aligned and large enough.
-        Ok(unsafe {
-            cell.write(object);
-            Gc::from_address(cell.as_ptr() as usize)
-        })
+        Ok(unsafe { move_into(cell, object) })
+    }
+
+    /// As [`Heap::place`], for a string.
+    #[inline(always)]
+    pub(crate) fn place_text(&mut self, head: Str, tail: usize) -> Result<Gc<Str>, OutOfMemory> {
+        let cell = match size_of::<Str>().saturating_add(tail) {
+            size @ ..=MAX_SMALL => self.allocate(size)?,
+            size => self.allocate_large_string(size)?,
+        };
+        // SAFETY: the cell is new, aligned and large enough.
+        Ok(unsafe { move_into(cell, head) })
     }
 
     /// As [`Heap::place`], for an object that must be dropped when it dies.
@@ -351,6 +351,16 @@ impl Heap {
             .map_err(|_| self.exhausted())
     }
 
+    /// It needs room for a copy too, if it is the longest.
+    #[inline(never)]
+    fn allocate_large_string(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        let longest = self.large.longest_string;
+        self.large.longest_string = longest.max(size);
+        self.allocate_large(size)
+            .inspect(|block| large::note_string(block.as_ptr() as usize))
+            .inspect_err(|_| self.large.longest_string = longest)
+    }
+
     /// A block for `owner` to use as storage.
     #[inline]
     pub(crate) fn allocate_block(
@@ -407,8 +417,8 @@ impl Heap {
         let string = match self.interner.find(bytes, hash) {
             Some(string) => string,
             None => {
-                if self.interner.is_full() && !self.may_take(2 * self.interner.bytes()) {
-                    return Err(OutOfMemory);
+                if self.interner.is_full() {
+                    self.make_room_for_interner()?;
                 }
                 let string = create(self)?;
                 self.interner.insert(string, hash)?;
@@ -419,6 +429,26 @@ impl Heap {
             self.mark(string.erase());
         }
         Ok(string)
+    }
+
+    #[cold]
+    fn make_room_for_interner(&mut self) -> Result<(), OutOfMemory> {
+        let size = 2 * self.interner.bytes();
+        match self.may_spread(size) && self.may_take(size) {
+            true => Ok(()),
+            false => Err(self.exhausted()),
+        }
+    }
+}
+
+/// # Safety
+/// `cell` has just been allocated, with room for `object`.
+#[inline(always)]
+unsafe fn move_into<T>(cell: NonNull<u8>, object: T) -> Gc<T> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        cell.cast::<T>().write(object);
+        Gc::from_address(cell.as_ptr() as usize)
     }
 }
 

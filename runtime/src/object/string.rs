@@ -222,7 +222,7 @@ impl Heap {
             hash: Cell::new(hash),
             length,
         };
-        let string = self.place(head, length.saturating_add(1))?;
+        let string = self.place_text(head, length.saturating_add(1))?;
         // SAFETY: there is one byte more than the length.
         unsafe { string.tail::<u8>().add(length).write(0) };
         Ok(string)

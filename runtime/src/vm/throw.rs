@@ -92,7 +92,10 @@ impl Vm {
     fn throw_or_collect(&mut self, parts: &[&[u8]]) -> Throw {
         let (kind, mut copy) = (self.throw_parts(Throw::Error, parts), Vec::new());
         let length = parts.iter().map(|part| part.len()).sum();
-        if kind != Throw::Memory || copy.try_reserve_exact(length).is_err() {
+        if kind != Throw::Memory
+            || !self.heap.may_copy_out(length)
+            || copy.try_reserve_exact(length).is_err()
+        {
             return kind;
         }
         parts.iter().for_each(|part| copy.extend_from_slice(part));

@@ -102,6 +102,10 @@ fn run_in(
     }
     lua.globals().set("arg", table)?;
 
+    // Outside the sandbox a C module may take memory that is not the script's to answer for.
+    if options.sandbox {
+        grua_runtime::heap::measure_whole_process();
+    }
     reports::start(lua, options)?;
     let session = Session::new(lua, options, &arguments[0])?;
     let outcome = Cell::new(None);
