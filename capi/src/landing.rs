@@ -15,7 +15,7 @@ use std::mem::{self, MaybeUninit};
 use std::ptr;
 
 use grua_runtime::heap::Gc;
-use grua_runtime::machine_stack::is_in_a_caller;
+use grua_runtime::machine_stack::{is_in_a_caller, stack_pointer};
 use grua_runtime::object::Thread;
 use grua_runtime::vm::{Throw, Vm};
 
@@ -60,26 +60,20 @@ pub struct Landing {
     _lent: *mut Vm,
 }
 
-/// The landing that an error on this thread jumps to.
-#[inline(always)]
+/// The landing that an error on this thread jumps to: the innermost on this machine stack.
 pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
-    #[inline(never)]
-    fn nearest(state: State, own: *mut c_void, latest: *mut c_void) -> *mut c_void {
-        let is_own_nearer = own < latest && is_in_a_caller(own.addr());
-        if is_in_a_caller(latest.addr()) && !is_own_nearer {
-            latest
-        } else if own.is_null() {
-            // A large frame on a fiber may hide its caller. The reference goes here in any case.
-            state.vm().main_thread().c_call.get()
-        } else {
-            own
-        }
-    }
     let (own, latest) = (state.thread().c_call.get(), state.vm().c_call.get());
-    let landing = if own == latest {
+    // A thread that is waiting for a coroutine has passed its count of nested calls on to that.
+    let is_own_running =
+        || is_in_a_caller(own.addr()) && state.vm().host_depth_of(state.thread()) > 0;
+    let landing = if own == latest && !own.is_null() {
+        own
+    } else if is_latest_nearer(own, latest) {
+        latest
+    } else if is_own_running() {
         own
     } else {
-        nearest(state, own, latest)
+        search(state, own, latest)
     };
     // SAFETY: `land` takes its landing off both lists before that ends.
     unsafe { landing.cast::<Landing>().as_ref() }
@@ -88,7 +82,48 @@ pub fn catcher<'a>(state: State) -> Option<&'a Landing> {
 /// The landing of the C code that is running, if that was called on this thread.
 #[inline(always)]
 pub fn running<'a>(state: State) -> Option<&'a Landing> {
-    catcher(state).filter(|&landing| ptr::addr_eq(landing, state.thread().c_call.get()))
+    let (own, latest) = (state.thread().c_call.get(), state.vm().c_call.get());
+    if own != latest && is_latest_nearer(own, latest) {
+        return None;
+    }
+    // SAFETY: `land` takes its landing off the thread's list before that ends.
+    unsafe { own.cast::<Landing>().as_ref() }
+}
+
+/// Whether `latest` is on this machine stack, with `own` not between it and here.
+#[inline(never)]
+fn is_latest_nearer(own: *mut c_void, latest: *mut c_void) -> bool {
+    let (own, latest) = (own.addr(), latest.addr());
+    if own < latest {
+        is_in_a_caller(latest) && !is_in_a_caller(own)
+    } else {
+        latest > stack_pointer()
+    }
+}
+
+/// Finds a landing that a large frame on a fiber hides, or that the VM has lost track of while other
+/// fibers ran. The reference has somewhere to go if this thread or the main one is in a call, and
+/// then the nearest landing above the stack pointer is the one on this stack.
+#[cold]
+fn search(state: State, own: *mut c_void, latest: *mut c_void) -> *mut c_void {
+    let (vm, here) = (&*state.vm(), stack_pointer());
+    let main = vm.main_thread();
+    let mut landings = [state.thread(), main]
+        .into_iter()
+        .flat_map(|thread| vm.coroutines_under(thread).chain([thread]))
+        .map(|thread| thread.c_call.get())
+        .filter(|landing| !landing.is_null())
+        .peekable();
+    let latest = landings.peek().map(|_| latest);
+    let above = landings
+        .chain(latest)
+        .filter(|landing| landing.addr() > here);
+    let fallback = if own.is_null() {
+        main.c_call.get()
+    } else {
+        own
+    };
+    above.min().unwrap_or(fallback)
 }
 
 impl Landing {

@@ -4,7 +4,7 @@
 
 #include <ucontext.h>
 
-enum { MANY = 300, STACK_SIZE = 96 << 10 };
+enum { MANY = 300, STACK_SIZE = 96 << 10, LARGE_STACK_SIZE = 1 << 20 };
 
 typedef struct {
     ucontext_t context;
@@ -12,6 +12,7 @@ typedef struct {
     int is_done, status;
 } Fiber;
 
+static size_t stack_size = STACK_SIZE;
 static ucontext_t scheduler;
 static Fiber fibers[MANY], *current;
 
@@ -23,6 +24,21 @@ static int wait(lua_State *L) {
 static int wait_then_fail(lua_State *L) { return wait(L), luaL_error(L, "failed in %s", lua_tostring(L, 1)); }
 static int wait_then_yield(lua_State *L) { return lua_yield(L, wait(L)); }
 static int wait_then_call(lua_State *L) { return lua_call(L, wait(L) - 1, 1), 1; }
+
+/* Raises an error on the thread that it is given, after a wait if it is told to. */
+static int fail_on(lua_State *L) {
+    if (lua_toboolean(L, 2))
+        wait(L);
+    return luaL_error(lua_tothread(L, 1), "failed aside");
+}
+
+static int fail_from_large_frame(lua_State *L) {
+    volatile char buffer[64 << 10];
+    buffer[0] = 0;
+    return fail_on(L) + buffer[0];
+}
+
+static int call(lua_State *L) { return lua_call(L, lua_gettop(L) - 1, 1), 1; }
 
 static void wait_in_hook(lua_State *L, lua_Debug *record) {
     (void)record;
@@ -44,7 +60,7 @@ static void start(lua_State *L, int number, const char *code, void *stack) {
     luaL_loadbuffer(fiber->thread, code, strlen(code), "=fiber");
     lua_pushinteger(fiber->thread, number);
     getcontext(&fiber->context);
-    fiber->context.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_SIZE};
+    fiber->context.uc_stack = (stack_t){.ss_sp = stack, .ss_size = stack_size};
     fiber->context.uc_link = &scheduler;
     makecontext(&fiber->context, body, 0);
 }
@@ -61,7 +77,7 @@ static void run_on_fibers(lua_State *L, int count, char *stacks, const char *cod
     int top = lua_gettop(L), failures = 0;
     lua_checkstack(L, count + LUA_MINSTACK);
     for (int i = 0; i < count; i++)
-        start(L, i, code, stacks + i * STACK_SIZE);
+        start(L, i, code, stacks + i * stack_size);
     for (int round = 0, left = count; left > 0; round++) {
         left = 0;
         for (int i = 0; i < count; i++)
@@ -92,6 +108,26 @@ static void run_programs(lua_State *L, char *stacks) {
                   "local sum = 0 for i = 1, 300 do sum = sum + depth(i + ...) end return sum");
 }
 
+/* A C function in a coroutine raises an error on the fiber's thread, which is waiting for that. */
+static void fail_aside(lua_State *L) {
+    static const char *const calls[] = {
+        "coroutine.wrap(fail)(thread, waits)",
+        "coroutine.wrap(function() coroutine.wrap(fail)(thread, waits) end)()",
+        "call(function() coroutine.wrap(fail)(thread, waits) end)",
+    };
+    char code[400], *stacks = malloc(3 * LARGE_STACK_SIZE);
+    stack_size = LARGE_STACK_SIZE;
+    for (int i = 0; i < 12; i++) {
+        snprintf(code, sizeof code,
+                 "local thread, fail, waits = coroutine.running(), %s, %s\n"
+                 "return select(2, pcall(function() %s end)):match('failed aside$') .. ' ' .. ...",
+                 i & 1 ? "fail_from_large_frame" : "fail_on", i & 2 ? "true" : "false", calls[i / 4]);
+        run_on_fibers(L, 3, stacks, code);
+    }
+    stack_size = STACK_SIZE;
+    free(stacks);
+}
+
 static int schedule_from_c(lua_State *L) { return run_programs(L, lua_touserdata(L, 1)), 0; }
 
 static void test(lua_State *L) {
@@ -100,12 +136,17 @@ static void test(lua_State *L) {
     lua_register(L, "wait_then_yield", wait_then_yield);
     lua_register(L, "wait_then_call", wait_then_call);
     lua_register(L, "set_hook", set_hook);
+    lua_register(L, "fail_on", fail_on);
+    lua_register(L, "fail_from_large_frame", fail_from_large_frame);
+    lua_register(L, "call", call);
     run(L, "function count_hook() hooks = hooks + 1 end");
     char *stacks = malloc(MANY * STACK_SIZE), within_the_thread[3 * STACK_SIZE];
     run_programs(L, stacks);
     run_programs(L, within_the_thread);
     lua_pushlightuserdata(L, stacks);
     TRY(L, schedule_from_c);
+
+    fail_aside(L);
 
     /* The calls that one fiber is in do not count against another's limit. */
     run_on_fibers(L, MANY, stacks, "return wait_then_call(wait_then_call, wait, ...)");

@@ -35,7 +35,7 @@ use std::collections::VecDeque;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use crate::object::{Native, Proto, Shapes, Str, Table};
+use crate::object::{Native, Proto, Shapes, Str, Table, Thread};
 use crate::signal::{Signal, Signals};
 use crate::stress;
 use crate::value::Value;
@@ -303,6 +303,14 @@ impl Heap {
         let object = self.place(object, tail)?;
         self.owners[0].push(object.erase());
         Ok(object)
+    }
+
+    /// Every thread, dead ones that have not been swept included.
+    pub(crate) fn threads(&self) -> impl Iterator<Item = Gc<Thread>> {
+        let owners = self.owners.iter().flatten();
+        let threads = owners.filter(|object| object.kind == Kind::Thread);
+        // SAFETY: the kind was checked.
+        threads.map(|object| unsafe { object.cast() })
     }
 
     /// Gives a size class a new run, when its last is used up.

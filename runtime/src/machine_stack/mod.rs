@@ -53,7 +53,7 @@ impl Extent {
 
 /// It reads the register where it can, since a sanitizer may move a variable off the stack.
 #[inline(always)]
-pub(crate) fn stack_pointer() -> usize {
+pub fn stack_pointer() -> usize {
     let pointer;
     cfg_select! {
         all(target_arch = "x86_64", not(miri)) => {

@@ -249,6 +249,16 @@ impl Vm {
         resumed
     }
 
+    /// The coroutines that `thread` is waiting for, directly or through others. It looks at every thread.
+    pub fn coroutines_under(&self, thread: Gc<Thread>) -> impl Iterator<Item = Gc<Thread>> {
+        self.heap.threads().filter(move |coroutine| {
+            // A host may name any thread as the resumer, so the chain may be a circle.
+            std::iter::successors(coroutine.resumer.get(), |next| next.resumer.get())
+                .take(MAX_HOST_DEPTH as usize)
+                .any(|resumer| resumer == thread)
+        })
+    }
+
     #[cold]
     fn refuse_to_nest(&mut self, arguments: usize) -> Resumed {
         self.truncate(self.top() - arguments);
