@@ -174,7 +174,7 @@ fn no_script_overflows_a_small_machine_stack() {
     let folder = Folder::new();
     build_module(&folder, "tests/c/modules/cramped.c", "cramped");
     folder.write("deep.lua", include_str!("../c/modules/cramped.lua"));
-    for place in ["on_thread(128", "on_fiber(52"] {
+    for place in ["on_thread(128", "on_fiber(52", "after_thread(52"] {
         let code = format!("cramped.{place}, 'deep.lua')");
         assert_every_mode_prints(&folder, &["-l", "cramped", "-e", &code], "done\n", &code);
     }
@@ -203,6 +203,13 @@ fn c_functions_may_have_large_frames() {
             "on_fiber(1024",
             "print(pcall(call_aside_from_large_frame, function() error('failed', 0) end))",
             "false\tfailed\n",
+        ),
+        (
+            "on_fiber(1024",
+            "for _, fail in ipairs { fail_on_main_from_large_frame, call_aside_from_large_frame } do
+              print(select(2, pcall(coroutine.wrap(fail), function() error('failed') end)):match('%a+$'))
+            end",
+            "failed\nfailed\n",
         ),
     ] {
         folder.write("large.lua", script);

@@ -22,21 +22,32 @@ const LEFT_BY_NATIVE_CODE: usize = 2 << 20;
 /// Where an eighth is less than this, it may take this, up to half of the room.
 const LEAST_FOR_NATIVE_CODE: usize = 8 << 10;
 
+/// How the bounds of a stack are known.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum StackKind {
+    /// A thread's own. Once that thread has ended, anything may be mapped in its place.
+    #[default]
+    Own,
+    /// One of which little is assumed, such as a fiber's.
+    Foreign,
+    Spare,
+}
+
 /// The part of a machine stack where a call may start.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Region {
     floor: usize,
     size: u32,
-    is_spare: bool,
+    kind: StackKind,
 }
 
 impl Region {
     #[inline(always)]
-    fn of(stack: Extent) -> Region {
+    fn of(stack: Extent, kind: StackKind) -> Region {
         Region {
             floor: stack.low + RESERVE,
             size: stack.size.saturating_sub(RESERVE) as u32,
-            is_spare: false,
+            kind,
         }
     }
 
@@ -58,7 +69,7 @@ pub(crate) struct Nesting {
     /// The fields of a [`Region`], which pack with the rest.
     floor: usize,
     size: u32,
-    is_spare: bool,
+    kind: StackKind,
     depth: u8,
     is_depth_lent: bool,
 }
@@ -111,7 +122,7 @@ impl Vm {
     fn arrive_from_host(&mut self) {
         let (own, here) = (Extent::of_thread(), stack_pointer());
         self.move_to(if own.contains(here) {
-            Region::of(own)
+            Region::of(own, StackKind::Own)
         } else {
             self.foreign_region(here)
         });
@@ -122,13 +133,14 @@ impl Vm {
     fn foreign_region(&self, here: usize) -> Region {
         /// The callers' frames, in which the check may be made.
         const ABOVE: usize = 4 << 10;
-        if self.region.reaches(here) {
+        if self.region.kind != StackKind::Own && self.region.reaches(here) {
             return self.region;
         }
-        Region::of(Extent {
+        let assumed = Extent {
             low: here.saturating_sub(ASSUMED_ROOM),
             size: ASSUMED_ROOM + ABOVE,
-        })
+        };
+        Region::of(assumed, StackKind::Foreign)
     }
 
     #[inline(always)]
@@ -146,7 +158,7 @@ impl Vm {
     #[cold]
     #[inline(never)]
     pub(super) fn nest_elsewhere<T>(&mut self, call: impl FnOnce(&mut Vm) -> T) -> Option<T> {
-        let (outer, own) = (self.region, Region::of(Extent::of_thread()));
+        let (outer, own) = (self.region, Region::of(Extent::of_thread(), StackKind::Own));
         let here = stack_pointer();
         let run_in = |vm: &mut Vm, region| {
             vm.move_to(region);
@@ -155,14 +167,11 @@ impl Vm {
         let result = if own != outer && own.has_room() {
             // A C function is calling back from another thread, or from outside its fiber.
             run_in(self, own)
-        } else if outer.is_spare && outer.reaches(here) && !self.is_depth_lent {
+        } else if outer.kind == StackKind::Spare && outer.reaches(here) && !self.is_depth_lent {
             return None;
         } else {
             let spare = Spare::take()?;
-            let region = Region {
-                is_spare: true,
-                ..Region::of(spare.extent())
-            };
+            let region = Region::of(spare.extent(), StackKind::Spare);
             spare.run(|| run_in(self, region))
         };
         self.move_to(outer);
@@ -174,7 +183,7 @@ impl Vm {
         self.current.nesting.set(Nesting {
             floor: self.region.floor,
             size: self.region.size,
-            is_spare: self.region.is_spare,
+            kind: self.region.kind,
             depth: self.depth as u8,
             is_depth_lent: self.is_depth_lent,
         });
@@ -183,7 +192,7 @@ impl Vm {
         let region = Region {
             floor: nesting.floor,
             size: nesting.size,
-            is_spare: nesting.is_spare,
+            kind: nesting.kind,
         };
         if self.depth > 0 && region != self.region {
             self.move_to(region);
