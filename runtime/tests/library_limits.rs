@@ -137,3 +137,34 @@ fn garbage_does_not_count_against_a_result() {
     end";
     assert_eq!(run(&mut vm, source), Ok(()));
 }
+
+/// A state that is full of objects whose finalizer has no room, and that counts its collections.
+fn full_of_failing_finalizers() -> Box<Vm> {
+    let mut vm = new_vm();
+    vm.heap.set_limit(Some(1 << 20));
+    let source = "local metatable = {__gc = function() return ('x'):rep(1 << 19) end}
+        while true do kept = setmetatable({kept}, metatable) end";
+    assert_eq!(run(&mut vm, source), Err(Throw::Memory));
+    vm.host_roots = Some(|vm| {
+        *vm.extension::<usize>() += 1;
+        Vec::new()
+    });
+    vm
+}
+
+#[test]
+fn closing_does_not_collect_for_each_finalizer_that_lacks_memory() {
+    let mut vm = full_of_failing_finalizers();
+    vm.close();
+    let collections = *vm.extension::<usize>();
+    assert!((1..200).contains(&collections), "{collections}");
+}
+
+#[test]
+fn closing_can_be_interrupted() {
+    let mut vm = full_of_failing_finalizers();
+    vm.interrupt_handler = Some(|vm| Err(vm.throw_message(Throw::Abort, b"stopped")));
+    vm.signals().raise(Signal::Interrupt);
+    vm.close();
+    assert_eq!(*vm.extension::<usize>(), 0);
+}

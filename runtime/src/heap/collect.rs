@@ -36,6 +36,15 @@ pub(crate) enum Phase {
     Sweeping,
 }
 
+/// When a failed allocation leads to a full collection.
+#[derive(Clone, Copy)]
+pub(crate) enum Rescue {
+    Always,
+    /// Once the heap is an eighth larger than the last collection left it.
+    AfterGrowth,
+    Never,
+}
+
 /// What the VM holds on to.
 pub(crate) struct Roots<'a> {
     /// The running thread, whose stack has no barrier.
@@ -58,6 +67,8 @@ pub(crate) struct Pacer {
     debt: usize,
     /// Whether an allocation has failed since the last full collection.
     pub(crate) is_starved: bool,
+    /// A failed allocation leads to no collection while the heap is smaller than this.
+    starves_from: usize,
     nursery: usize,
     /// What the last major collection left, and what has been allocated since.
     live_bytes: usize,
@@ -78,6 +89,7 @@ impl Default for Pacer {
             granted: *NURSERY.start() as isize,
             debt: 0,
             is_starved: false,
+            starves_from: 0,
             nursery: *NURSERY.start(),
             live_bytes: 0,
             turnover: 0,
@@ -112,8 +124,18 @@ impl Heap {
         }
     }
 
+    /// Whether a full collection is due for lack of memory.
     pub(crate) fn is_starved(&self) -> bool {
-        self.pacer.is_starved
+        self.pacer.is_starved && self.committed_bytes() >= self.pacer.starves_from
+    }
+
+    /// Says when a lack of memory is worth a full collection.
+    pub(crate) fn set_rescue(&mut self, rescue: Rescue) {
+        self.pacer.starves_from = match rescue {
+            Rescue::Always => 0,
+            Rescue::AfterGrowth => self.pacer.old_bytes + self.pacer.old_bytes / 8,
+            Rescue::Never => usize::MAX,
+        };
     }
 
     /// Does the work that allocation has made due.

@@ -27,7 +27,7 @@ mod verify;
 mod weak;
 
 pub use allocator::{AllocFn, Allocator, OutOfMemory};
-pub(crate) use collect::{Phase, Roots};
+pub(crate) use collect::{Phase, Rescue, Roots};
 pub use footprint::measure_whole_process;
 pub use gc::{Gc, Header, Kind};
 

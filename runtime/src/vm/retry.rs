@@ -58,6 +58,9 @@ impl Vm {
     #[cold]
     pub fn collect_in_emergency(&mut self, kept: &[Value]) {
         self.heap.exhausted();
+        if !self.heap.is_starved() {
+            return;
+        }
         self.stack.shrink(&mut self.heap);
         let kept: Vec<_> = kept.iter().filter_map(|value| value.as_object()).collect();
         self.with_roots(&kept, |vm, roots| vm.heap.collect(roots));

@@ -2,11 +2,14 @@
 
 use super::{Activity, Throw, Vm, link};
 use crate::bytecode::until_nul;
-use crate::heap::{Gc, Header, Roots};
+use crate::heap::{Gc, Header, Rescue, Roots};
 use crate::object::Event;
 use crate::object::table::flag;
 use crate::signal::Signal;
 use crate::value::{Value, View};
+
+/// How many finalizers may run out of memory as a state closes before collections are rationed.
+const FEW_FAILURES: usize = 16;
 
 /// It may stop the script by giving an error, and raise the signal again to make that stick.
 pub type InterruptHandler = fn(&mut Vm) -> Result<(), Throw>;
@@ -177,7 +180,8 @@ impl Vm {
         ))
     }
 
-    /// Runs every finalizer that is left, on the main thread, and ignores their errors.
+    /// Runs every finalizer that is left, on the main thread, and ignores their errors. Once it is
+    /// interrupted it runs only native ones, which release what the host owns.
     pub fn close(&mut self) {
         self.switch_to(self.main);
         self.cover_registers();
@@ -186,11 +190,31 @@ impl Vm {
         // A step of the collector would find objects that get a finalizer from here on.
         self.heap.pacer.is_running = false;
         self.heap.doom_all();
-        while let Some(object) = self.heap.doomed.pop_front() {
+        let (mut failures, mut is_stopped) = (0usize, false);
+        while !self.heap.doomed.is_empty() {
+            if !is_stopped && let Err(kind) = self.check_interrupt() {
+                self.take_error(kind);
+                is_stopped = true;
+            }
+            // A full collection for each finalizer that fails anyway would take quadratic time.
+            self.heap.set_rescue(match failures {
+                _ if is_stopped => Rescue::Never,
+                ..FEW_FAILURES => Rescue::Always,
+                _ if failures.is_power_of_two() => Rescue::Always,
+                _ => Rescue::AfterGrowth,
+            });
+            let Some(object) = self.heap.doomed.pop_front() else {
+                break;
+            };
+            if is_stopped && self.metamethod(object, Event::Gc).as_closure().is_some() {
+                continue;
+            }
             if let Err(kind) = self.finalize(object) {
                 self.take_error(kind);
+                failures += usize::from(kind == Throw::Memory);
             }
         }
+        self.heap.set_rescue(Rescue::Always);
         // As in the reference, what got a finalizer meanwhile goes without.
         self.heap.doom_all();
         self.heap.doomed.clear();
