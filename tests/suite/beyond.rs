@@ -169,6 +169,13 @@ fn freed_blocks_do_not_swell_the_sandbox() {
 }
 
 #[test]
+fn lists_of_the_collector_do_not_swell_the_sandbox() {
+    for kind in ["finalizers", "ephemerons"] {
+        assert_sandbox_stays_small(&format!("list_after(60, lists.{kind})"));
+    }
+}
+
+#[test]
 fn copies_of_a_long_string_do_not_swell_the_sandbox() {
     for kind in [
         "caught_error",

@@ -187,6 +187,7 @@ impl Heap {
         (self.pacer.live_bytes, self.pacer.old_bytes) =
             (self.committed_bytes(), self.committed_bytes());
         if std::mem::take(&mut self.pacer.is_starved) {
+            self.shrink_finalizer_lists();
             self.measure_again();
         }
         self.pacer.nursery = *NURSERY.start();

@@ -12,6 +12,8 @@ use super::{Heap, resident};
 const SPARE_PAGES_BYTES: usize = 2 << 20;
 /// How far freed blocks may take a state past its bound before `malloc` is trimmed, which is slow.
 const MAX_UNTRIMMED: usize = 4 << 20;
+/// How much is allocated before the process is first looked at, which most small states are spared.
+const UNWATCHED_BYTES: usize = 1 << 20;
 /// What a process that is measured may take beside the heap.
 const PROCESS_BYTES: usize = 4 << 20;
 /// The most that a message adds to the string that it quotes.
@@ -30,8 +32,10 @@ pub fn measure_whole_process() {
 pub(super) struct Footprint {
     /// What the process was last seen to have beyond what the heap counts and [`PROCESS_BYTES`].
     unaccounted: usize,
-    /// The footprint, if nothing that was freed since the last trim has been reused or given back.
+    /// The footprint with freed blocks, if none has been reused since the process was last looked at.
     untrimmed: usize,
+    /// What was resident beside the footprint at the last trim, or before any at the first look.
+    others: Option<usize>,
 }
 
 impl Heap {
@@ -39,6 +43,7 @@ impl Heap {
     fn footprint(&self) -> usize {
         self.committed_bytes() - self.cell_bytes
             + self.space.touched_bytes()
+            + self.finalizer_list_bytes()
             + self.footprint.unaccounted
     }
 
@@ -67,12 +72,39 @@ impl Heap {
         // A block may leave as much again behind it: a copy, or the place where it was before it grew.
         let before = self.footprint.untrimmed.max(self.footprint());
         self.footprint.untrimmed = before.saturating_add(size.saturating_mul(2));
-        if self.footprint.untrimmed > self.most_footprint().saturating_add(MAX_UNTRIMMED) {
-            self.trim();
-            self.footprint.untrimmed = self.footprint().saturating_add(size);
-            return self.could_spread(size);
+        if self.footprint.others.is_none() && before > self.footprint() + UNWATCHED_BYTES {
+            self.note_others(resident::anonymous_bytes());
         }
-        true
+        let most = self.most_footprint();
+        if self.footprint.untrimmed <= most.saturating_add(MAX_UNTRIMMED) {
+            return true;
+        }
+        // A trim walks every free block of the process. A look is cheap, and shows what was reused.
+        if let Some(seen) = self.look_at_process() {
+            self.footprint.untrimmed = seen.saturating_add(size.saturating_mul(2));
+            // The margin keeps the next look some way off.
+            if self.footprint.untrimmed <= most.saturating_add(MAX_UNTRIMMED / 2) {
+                return true;
+            }
+        }
+        self.trim();
+        self.footprint.untrimmed = self.footprint().saturating_add(size);
+        self.could_spread(size)
+    }
+
+    /// The footprint with the freed blocks that are resident. Whatever else has made the process grow
+    /// since the last trim is taken for such blocks.
+    #[cold]
+    fn look_at_process(&self) -> Option<usize> {
+        let (others, resident) = (self.footprint.others?, resident::anonymous_bytes()?);
+        // What grows by doubling may be half unwritten, and become resident with no allocation.
+        let unwritten = (self.large.bytes - self.large.string_bytes + self.external_bytes) / 2;
+        let seen = resident.saturating_sub(others) + unwritten;
+        Some(seen.max(self.footprint()))
+    }
+
+    fn note_others(&mut self, resident: Option<usize>) {
+        self.footprint.others = Some(resident.unwrap_or(0).saturating_sub(self.footprint()));
     }
 
     /// Whether `length` bytes may be copied out of the heap for a moment.
@@ -98,13 +130,15 @@ impl Heap {
     fn trim(&mut self) {
         resident::release_free_pages();
         self.footprint.unaccounted = 0;
+        let resident = resident::anonymous_bytes();
         if IS_PROCESS_MEASURED.load(Ordering::Relaxed)
-            && let Some(resident) = resident::anonymous_bytes()
+            && let Some(resident) = resident
         {
             // Machine code is resident too, and must not leave a small heap with nothing.
             let most = self.limit.saturating_add(self.limit / 2);
             let counted = self.footprint() + PROCESS_BYTES;
             self.footprint.unaccounted = resident.saturating_sub(counted).min(most);
         }
+        self.note_others(resident);
     }
 }

@@ -29,11 +29,6 @@ pub(super) fn mark_block(address: usize, epoch: u8) {
     record(address).color = epoch;
 }
 
-/// Has [`LargeBlocks::find_longest_string`] consider the block at `address`.
-pub(super) fn note_string(address: usize) {
-    record(address).is_string = true;
-}
-
 #[derive(Default)]
 pub(super) struct LargeBlocks {
     /// The young blocks, then the old.
@@ -41,6 +36,8 @@ pub(super) struct LargeBlocks {
     /// The old blocks below this index have yet to be swept.
     unswept: usize,
     pub(super) bytes: usize,
+    /// The part of those that is in strings, which are never resized.
+    pub(super) string_bytes: usize,
     /// No string in a block is longer than this.
     pub(super) longest_string: usize,
 }
@@ -106,6 +103,9 @@ impl LargeBlocks {
         }
         let size = record(address).size;
         self.bytes -= size;
+        if record(address).is_string {
+            self.string_bytes -= size;
+        }
         // SAFETY: the caller's promise.
         unsafe { allocator.free((address - size_of::<Record>()) as *mut u8, size) };
     }
@@ -123,6 +123,13 @@ impl LargeBlocks {
                 unsafe { self.free(address, allocator) };
             }
         }
+    }
+
+    /// Counts the block at `address` as a string.
+    pub(super) fn note_string(&mut self, address: usize) {
+        let block = record(address);
+        block.is_string = true;
+        self.string_bytes += block.size;
     }
 
     pub(super) fn find_longest_string(&mut self) {

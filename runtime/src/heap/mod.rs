@@ -365,7 +365,7 @@ impl Heap {
         let longest = self.large.longest_string;
         self.large.longest_string = longest.max(size);
         self.allocate_large(size)
-            .inspect(|block| large::note_string(block.as_ptr() as usize))
+            .inspect(|block| self.large.note_string(block.as_ptr() as usize))
             .inspect_err(|_| self.large.longest_string = longest)
     }
 

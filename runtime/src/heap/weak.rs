@@ -5,6 +5,9 @@ use crate::object::table::flag;
 use crate::object::{Event, Table};
 use crate::value::{Tag, Value};
 
+/// What the list of waiting ephemerons may take however crowded the heap is.
+const FREE_WAITING_BYTES: usize = 1 << 20;
+
 /// A weak table that this collection has reached.
 #[derive(Clone, Copy)]
 pub(super) struct WeakTable {
@@ -39,7 +42,7 @@ impl Heap {
             // Its metatable has got the mode since native code took its fields for constants.
             self.metatable_changed(table);
         }
-        self.mark_strong_parts(weak, |_, _| {});
+        self.mark_strong_parts(weak, |_, _, _| true);
         self.weak_tables.push(weak);
         true
     }
@@ -60,19 +63,24 @@ impl Heap {
     }
 
     /// Marks the keys unless they are weak, and the values of marked keys unless those are. Says
-    /// whether it marked a value. `wait` is shown the unmarked keys that have an unmarked value.
-    fn mark_strong_parts(&mut self, weak: WeakTable, mut wait: impl FnMut(Value, Value)) -> bool {
+    /// whether it marked a value. `wait` is shown the unmarked keys that have an unmarked value,
+    /// which is marked too unless it agrees.
+    fn mark_strong_parts(
+        &mut self,
+        weak: WeakTable,
+        mut wait: impl FnMut(&mut Heap, Value, Value) -> bool,
+    ) -> bool {
         let mut progress = false;
         weak.table.retain_entries(|key, value| {
             if !weak.weak_keys {
                 self.mark_value(key);
             }
             match (self.is_dead(key), self.is_dead(value) && !weak.weak_values) {
-                (false, true) => {
+                (true, true) if wait(self, key, value) => {}
+                (_, true) => {
                     self.mark_value(value);
                     progress = true;
                 }
-                (true, true) => wait(key, value),
                 (_, false) => {}
             }
             true
@@ -83,25 +91,40 @@ impl Heap {
     /// Marks until no table with weak keys has a marked key with an unmarked value.
     ///
     /// A chain of ephemerons would take a round for each link. So after a few rounds, the entries
-    /// that wait are listed, and marked as soon as their key is.
+    /// that wait are listed, and marked as soon as their key is. With no memory to list an entry,
+    /// its value is strong for this collection.
     fn converge(&mut self) {
-        let mut waiting = Vec::new();
+        let (mut waiting, mut may_grow) = (Vec::new(), true);
         for round in 0.. {
             self.propagate_to(&mut waiting);
             let mut progress = false;
             for index in 0..self.weak_tables.len() {
                 let weak = self.weak_tables[index];
                 progress |= !weak.weak_values
-                    && self.mark_strong_parts(weak, |key, value| {
-                        if round >= 2 && waiting.try_reserve(1).is_ok() {
-                            waiting.push((key.bits() as usize, value));
+                    && self.mark_strong_parts(weak, |heap, key, value| {
+                        if round < 2 {
+                            return true;
                         }
+                        if waiting.len() == waiting.capacity() {
+                            may_grow = may_grow && heap.grow_waiting(&mut waiting);
+                            if !may_grow {
+                                return false;
+                            }
+                        }
+                        waiting.push((key.bits() as usize, value));
+                        true
                     });
             }
             if !progress {
                 break;
             }
         }
+    }
+
+    /// Doubles a list that is full, if the process has room for it beside the heap.
+    fn grow_waiting(&mut self, waiting: &mut Vec<(usize, Value)>) -> bool {
+        let size = 2 * size_of_val(waiting.as_slice());
+        (size <= FREE_WAITING_BYTES || self.may_spread(size)) && waiting.try_reserve(1).is_ok()
     }
 
     /// As [`Heap::propagate_all`], and marks the values that wait for the address of their key.
@@ -182,14 +205,42 @@ impl Heap {
     }
 
     pub(crate) fn register_finalizer(&mut self, object: Value) -> Result<(), OutOfMemory> {
-        // This list and that of the doomed each double.
-        let count = self.finalizable.len();
-        if count == self.finalizable.capacity() && !self.may_take(2 * count * size_of::<Value>()) {
-            return Err(OutOfMemory);
+        // Every object has a place among the doomed already, since a collection cannot fail.
+        let (listed, all) = (
+            self.finalizable.len(),
+            self.finalizable.len() + self.doomed.len(),
+        );
+        if listed == self.finalizable.capacity() {
+            let more = self.room_for_finalizers(listed)?;
+            self.finalizable.try_reserve_exact(more)?;
         }
-        self.finalizable.try_reserve(1)?;
-        self.doomed.try_reserve(self.finalizable.capacity())?;
+        if all >= self.doomed.capacity() {
+            let more = self.room_for_finalizers(all)?;
+            self.doomed.try_reserve_exact(listed + more)?;
+        }
         self.finalizable.push(object);
         Ok(())
+    }
+
+    /// How many entries a full list of `count` may grow by.
+    #[cold]
+    fn room_for_finalizers(&mut self, count: usize) -> Result<usize, OutOfMemory> {
+        let more = (count / 2).max(8);
+        let size = more * size_of::<Value>();
+        match self.may_spread(size) && self.may_take(size) {
+            true => Ok(more),
+            false => Err(self.exhausted()),
+        }
+    }
+
+    pub(super) fn finalizer_list_bytes(&self) -> usize {
+        (self.finalizable.capacity() + self.doomed.capacity()) * size_of::<Value>()
+    }
+
+    /// Gives back the room of finalizers that have run.
+    pub(super) fn shrink_finalizer_lists(&mut self) {
+        let listed = self.finalizable.len();
+        self.finalizable.shrink_to(2 * listed);
+        self.doomed.shrink_to(2 * (listed + self.doomed.len()));
     }
 }

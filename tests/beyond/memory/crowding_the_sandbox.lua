@@ -1,5 +1,5 @@
 -- Ways to make a process larger than what its heap has in use, under a limit of 64 MiB. The test
--- calls `pages_after` or `longest_after`, and measures the process.
+-- calls `pages_after`, `list_after` or `longest_after`, and measures the process.
 kept, holes, copies = {}, {}, {}
 
 local function until_full(body, ...)
@@ -51,6 +51,52 @@ function pages_after(leave_holes)
   until_full(leave_holes)
   until_full(hold_pages, 120)
   kept = nil -- The REPL needs room for its next line.
+end
+
+-- Ways to make the collector's own lists long.
+lists = {}
+
+function lists.finalizers()
+  local metatable, groups = { __gc = function() end }, {}
+  until_full(function()
+    while true do
+      local group = {}
+      groups[#groups + 1] = group
+      for i = 1, 1000 do group[i] = setmetatable({}, metatable) end
+    end
+  end)
+end
+
+-- Every entry waits for its key, which is reached only at the end of a chain.
+function lists.ephemerons()
+  local weak, keys, tables = { __mode = "k" }, {}, {}
+  for i = 1, 1000 do keys[i] = { i } end
+  local chain, head = setmetatable({}, weak), {}
+  local link = head
+  for _ = 1, 20 do
+    chain[link] = {}
+    link = chain[link]
+  end
+  chain[link], link = keys, nil
+  until_full(function()
+    while true do
+      local entries = setmetatable({}, weak)
+      tables[#tables + 1] = entries
+      for i = 1, 1000 do entries[keys[i]] = keys[i] end
+    end
+  end)
+  tables[#tables], keys = nil, nil
+  collectgarbage()
+  local count = 0
+  for key, value in pairs(tables[#tables]) do count = count + (key == value and key[1] or 0) end
+  assert(count == 500500)
+end
+
+function list_after(mebibytes, lengthen)
+  hold_pages(mebibytes)
+  lengthen()
+  kept = nil
+  collectgarbage()
 end
 
 local function described(describe)

@@ -86,7 +86,7 @@ fn setmetatable(vm: &mut Vm) -> Result<usize, Throw> {
     if !vm.metamethod(table, Event::Metatable).is_nil() {
         return Err(vm.error("cannot change a protected metatable"));
     }
-    vm.set_metatable(table, metatable)?;
+    vm.retrying(|vm| vm.set_metatable(table, metatable))?;
     vm.give(table)
 }
 

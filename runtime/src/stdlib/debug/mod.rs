@@ -68,7 +68,7 @@ fn getmetatable(vm: &mut Vm) -> Result<usize, Throw> {
 
 fn setmetatable(vm: &mut Vm) -> Result<usize, Throw> {
     let metatable = vm.check_metatable(2)?;
-    vm.set_metatable(vm.arg(1), metatable)?;
+    vm.retrying(|vm| vm.set_metatable(vm.arg(1), metatable))?;
     vm.give(vm.arg(1))
 }
 
