@@ -99,7 +99,7 @@ mod traces {
     use super::{HotSpot, JitExit, Location};
 
     pub(super) fn hot_spots(vm: &mut Vm) -> Vec<HotSpot> {
-        let mut traces = report::traces(vm);
+        let mut traces = grua_jit::traces(vm);
         let key = |trace: &TraceReport| {
             (
                 trace.location.clone(),

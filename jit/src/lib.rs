@@ -1,103 +1,39 @@
-//! The JIT compiler of grua.
+//! The JIT compiler of grua. Its modules are the stages of a trace, and each imports only those
+//! that come before it in this list.
 //!
-//! The [`manager`] hears from the interpreter what is hot. The [`trace`]r turns that code and its
-//! feedback into [`ir`], which is [optimised](optimize) and [lowered](lower) through Cranelift,
-//! then placed in [`code_memory`]. Where a guard fails, an [`exit`] rebuilds the interpreter's frames.
+//! | Module | Job |
+//! | --- | --- |
+//! | [`settings`] | Options and thresholds |
+//! | [`ir`] | The Lua IR, the low IR and their verifier |
+//! | [`emit`] | Makes and copies graphs, simplifying as it goes |
+//! | [`native`] | What compiled code needs as it runs: memory, and deoptimisation |
+//! | [`build`] | Bytecode and feedback to the Lua IR, on the script's thread |
+//! | [`optimize`] | Passes over the Lua IR. This and the next three run on a compiler's thread. |
+//! | [`expand`] | The Lua IR to loads, stores and calls |
+//! | [`clean`] | Passes over the low IR |
+//! | [`lower`] | The low IR to machine code, through Cranelift |
+//! | [`report`] | Figures about each trace, for users |
+//! | [`manager`] | When to compile what, and the life of a trace |
 //!
 //! This crate is internal and has no stable API. Depend on the `grua` crate instead.
 
-mod cause;
-mod code_memory;
-mod environment;
-mod exit;
+mod build;
+mod clean;
+mod emit;
+mod expand;
 mod ir;
 mod lower;
 mod manager;
-mod notes;
+mod native;
 mod optimize;
 pub mod report;
-mod trace;
-mod tuning;
+mod settings;
 
-pub use cause::Reason;
-pub use optimize::{Pass, Passes};
+pub use ir::Reason;
+pub use manager::{code_bytes, traces};
+pub use settings::{Dump, Mode, Options, Pass, Passes};
 
 use grua_runtime::vm::Vm;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
-    #[default]
-    On,
-    /// As `On`, with thresholds that a small program reaches: for tests.
-    Brisk,
-    /// Compiles almost at once, on the script's thread: for tests.
-    Eager,
-}
-
-/// Which forms of each trace to write to standard error.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Dump {
-    pub ir: bool,
-    pub clif: bool,
-    pub asm: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub mode: Mode,
-    /// Whether to compile on the threads that all states share.
-    pub background: bool,
-    /// Whether to limit compiling to a share of the time. With neither this nor a thread, a script
-    /// gets the same traces in every run.
-    pub budget: bool,
-    /// For tests: in place of using a thread, installs each trace at a later safepoint, which this
-    /// seed chooses.
-    pub delay_seed: Option<u64>,
-    /// By default, all that [`Passes::VARIABLE`] does not list.
-    pub passes: Passes,
-    pub dump: Dump,
-    /// Whether to list compiled code in `/tmp/perf-PID.map`.
-    pub perf_map: bool,
-    /// Whether to keep the figures that [`report::traces`] gives.
-    pub report: bool,
-    /// Whether an exit on a type finds out for the report which type it was. That changes the code.
-    pub explains_exits: bool,
-    /// Whether to use no more than every processor of the architecture has.
-    pub baseline_processor: bool,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Options {
-            mode: Mode::On,
-            background: true,
-            budget: true,
-            delay_seed: None,
-            passes: Passes::from_env(),
-            dump: Dump::default(),
-            perf_map: false,
-            report: false,
-            explains_exits: false,
-            baseline_processor: false,
-        }
-    }
-}
-
-impl Options {
-    /// The options that `GRUA_JIT` and `GRUA_JIT_THREADS` ask for, or none if the first is `off`.
-    pub fn from_env() -> Option<Self> {
-        let mode = match std::env::var("GRUA_JIT").as_deref() {
-            Ok("off") => return None,
-            Ok("eager") => Mode::Eager,
-            _ => Mode::On,
-        };
-        Some(Options {
-            mode,
-            background: std::env::var("GRUA_JIT_THREADS").as_deref() != Ok("off"),
-            ..Options::default()
-        })
-    }
-}
 
 /// Gives a state that has run no code yet a compiler. It costs nothing until something is hot. On
 /// a platform that the compiler does not support, the state goes on without one.

@@ -20,5 +20,6 @@ pub mod stdlib;
 pub mod stress;
 pub mod syntax;
 pub mod system;
+pub mod tags;
 pub mod value;
 pub mod vm;

@@ -11,7 +11,7 @@ const FORBIDDEN: &[(&str, &[&str])] = &[
     ("pattern", ABOVE_PLAIN_CODE),
     ("system", ABOVE_PLAIN_CODE),
     ("code", ABOVE_PLAIN_CODE),
-    ("feedback.rs", ABOVE_PLAIN_CODE),
+    ("feedback", ABOVE_PLAIN_CODE),
     ("heap", ABOVE_THE_HEAP),
     ("object", ABOVE_THE_HEAP),
     ("vm", &["stdlib"]),

@@ -39,17 +39,20 @@ impl Lowering<'_> {
         args: &[clif::Value],
         results: usize,
     ) -> Vec<clif::Value> {
-        let (place, address) = (self.constant(self.places.kept_call), self.constant(address));
+        let (place, address) = (
+            self.constant(self.environment.kept_call),
+            self.constant(address),
+        );
         for (offset, &word) in (0..).step_by(8).zip([address].iter().chain(args)) {
             let word = self.made_anew(word);
             self.b.ins().store(TRUSTED, word, place, offset);
         }
         let (signature, keeper) = (
             self.b.import_signature(super::target::keeper_signature()),
-            self.constant(self.places.keeper),
+            self.constant(self.environment.keeper),
         );
         self.b.ins().call_indirect(signature, keeper, &[]);
-        let place = self.constant(self.places.kept_call);
+        let place = self.constant(self.environment.kept_call);
         (0..results as i32)
             .map(|index| self.b.ins().load(I64, TRUSTED, place, 8 * index))
             .collect()
@@ -83,27 +86,20 @@ impl Lowering<'_> {
             return self.call_lua(args);
         }
         let mut args: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
-        let routine = match op {
-            Op::Routine(routine) | Op::ColdRoutine(routine) => routine.signature(),
-            Op::Numeric(address) => return self.call_host(address, &args, &[machine_type(ty)]),
-            _ => unreachable!("{op:?} calls no routine"),
+        let helper = match op {
+            Op::Helper(helper) | Op::ColdHelper(helper) => helper.linkage(),
+            Op::Numeric(address, _) => return self.call_host(address, &args, &[machine_type(ty)]),
+            _ => unreachable!("{op:?} calls no helper"),
         };
-        if routine.takes_state {
-            args.insert(0, self.constant(self.places.addresses.vm));
+        if helper.takes_state {
+            args.insert(0, self.constant(self.environment.addresses.vm));
         }
-        if let Op::ColdRoutine(_) = op {
-            return self.call_keeping_registers(routine.address, &args, routine.results.len());
+        let count = usize::from(ty != Type::NOTHING) + usize::from(helper.gives_pair);
+        if let Op::ColdHelper(_) = op {
+            return self.call_keeping_registers(helper.address, &args, count);
         }
-        let results = self.call_host(
-            routine.address,
-            &args,
-            &routine
-                .results
-                .iter()
-                .map(|&ty| machine_type(ty))
-                .collect::<Vec<_>>(),
-        );
-        if routine.clobbers == group::ALL {
+        let results = self.call_host(helper.address, &args, &[machine_type(ty), I64][..count]);
+        if op.clobbers() == group::ALL {
             self.pass_on_unwinding(&results);
         }
         results
@@ -131,7 +127,7 @@ impl Lowering<'_> {
             .ins()
             .brif(has_exited, exited, &[], done, &arguments([status, slot]));
 
-        for (block, routine) in [
+        for (block, helper) in [
             (interpreted, transfers::call as *const ()),
             (exited, transfers::finish_call as *const ()),
         ] {
@@ -145,8 +141,8 @@ impl Lowering<'_> {
                     self.value(args[1]),
                 ]
             };
-            let vm = self.constant(self.places.addresses.vm);
-            let outcome = self.call_host(routine as usize, &[vm, args[0], args[1]], &[I64; 2]);
+            let vm = self.constant(self.environment.addresses.vm);
+            let outcome = self.call_host(helper as usize, &[vm, args[0], args[1]], &[I64; 2]);
             self.pass_on_unwinding(&outcome);
             self.b
                 .ins()
@@ -190,7 +186,7 @@ impl Lowering<'_> {
             .ins()
             .return_call_indirect(signature, entry, &[base, count]);
         self.b.switch_to_block(interpreted);
-        let vm = self.constant(self.places.addresses.vm);
+        let vm = self.constant(self.environment.addresses.vm);
         let outcome = self.call_host(
             transfers::defer_call as *const () as usize,
             &[vm, function, count],
@@ -200,7 +196,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn signal_word(&mut self) -> clif::Value {
-        let address = self.constant(self.places.addresses.signal_word);
+        let address = self.constant(self.environment.addresses.signal_word);
         // With its optimiser off, Cranelift leaves even a plain load where it is.
         self.b.ins().load(I64, TRUSTED, address, 0)
     }
@@ -227,7 +223,7 @@ impl Lowering<'_> {
             let given = self.b.ins().ishl_imm_u(count, i64::from(SLOT_SIZE.ilog2()));
             end = self.b.ins().iadd(end, given);
         }
-        let limit = self.constant(self.places.addresses.stack_limit);
+        let limit = self.constant(self.environment.addresses.stack_limit);
         let limit = self.b.ins().load(I64, TRUSTED, limit, 0);
         let overflows = self.b.ins().icmp(IntCC::UnsignedGreaterThan, end, limit);
         self.b
@@ -240,7 +236,7 @@ impl Lowering<'_> {
         } else {
             self.constant(slots as usize)
         };
-        let vm = self.constant(self.places.addresses.vm);
+        let vm = self.constant(self.environment.addresses.vm);
         let outcome = self.call_keeping_registers(
             transfers::enter as *const () as usize,
             &[vm, base, count, needed],

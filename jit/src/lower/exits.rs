@@ -1,6 +1,6 @@
-//! The cold blocks of exits and polls.
+//! The cold blocks of exits and safepoints.
 //!
-//! Each exit has a block that only names it. Those that share a snapshot go on to one block that
+//! Each exit has a block that only names it. Those that share a frame state go on to one block that
 //! writes its values out, and all end in one call.
 
 use std::cell::Cell;
@@ -13,16 +13,17 @@ use grua_runtime::native_code::UNWOUND;
 use rustc_hash::FxHashMap;
 
 use super::{Lowering, TRUSTED, arguments};
-use crate::exit::{self, ExitPoint, Exits, Recipe};
-use crate::ir::{Exit, SnapshotId, Val};
-use crate::tuning::TURNS_PER_POLL;
+use crate::ir::{Cause, Exit, StateId, Val};
+use crate::native::deoptimize::{self, Translation};
+use crate::native::{ExitPoint, Exits};
+use crate::settings::tuning::ITERATIONS_PER_SAFEPOINT;
 
 pub struct ExitBlocks<'a> {
     table: &'a mut Exits,
     /// The block of each exit, if it has one.
     points: Vec<Option<clif::Block>>,
-    recipes: FxHashMap<SnapshotId, u32>,
-    /// The values that each recipe needs.
+    translations: FxHashMap<StateId, u32>,
+    /// The values that each translation needs.
     spilled: Vec<Vec<Val>>,
     /// Takes the number of an exit whose values have been written.
     tail: clif::Block,
@@ -38,7 +39,7 @@ impl<'a> ExitBlocks<'a> {
         ExitBlocks {
             table,
             points: Vec::new(),
-            recipes: FxHashMap::default(),
+            translations: FxHashMap::default(),
             spilled: Vec::new(),
             tail,
             completing: None,
@@ -56,9 +57,9 @@ impl Lowering<'_> {
     /// Lists an exit, and gives its number.
     fn add_exit(&mut self, exit: Exit, block: Option<clif::Block>) -> usize {
         let exits = &mut self.exits;
-        let recipe = *exits.recipes.entry(exit.snapshot).or_insert_with(|| {
-            let (recipe, spilled) = Recipe::new(self.graph, &self.graph[exit.snapshot]);
-            exits.table.recipes.push(recipe);
+        let translation = *exits.translations.entry(exit.state).or_insert_with(|| {
+            let (translation, spilled) = Translation::new(self.graph, &self.graph[exit.state]);
+            exits.table.translations.push(translation);
             exits.spilled.push(spilled);
             exits.spilled.len() as u32 - 1
         });
@@ -66,8 +67,8 @@ impl Lowering<'_> {
             found: Default::default(),
             timed_at: Default::default(),
             is_frequent: Default::default(),
-            recipe,
-            cause: self.causes[exit.cause.0 as usize],
+            translation,
+            cause: Cause::of(exit, self.sites),
             count: Cell::new(0),
         });
         exits.points.push(block);
@@ -86,13 +87,13 @@ impl Lowering<'_> {
         *self.exits.unwinding.insert(block)
     }
 
-    fn spill(&mut self, recipe: u32) {
+    fn spill(&mut self, translation: u32) {
         let room = &self.exits.table.spill;
-        assert!(self.exits.spilled[recipe as usize].len() <= room.len());
+        assert!(self.exits.spilled[translation as usize].len() <= room.len());
         let buffer = self.constant(room.as_ptr() as usize);
         for (offset, value) in (0..)
             .step_by(8)
-            .zip(self.exits.spilled[recipe as usize].clone())
+            .zip(self.exits.spilled[translation as usize].clone())
         {
             let value = self.value(value);
             self.b.ins().store(TRUSTED, value, buffer, offset);
@@ -102,13 +103,18 @@ impl Lowering<'_> {
     fn runtime_arguments(&mut self, number: clif::Value) -> [clif::Value; 3] {
         let table = std::ptr::from_ref(self.exits.table) as usize;
         [
-            self.constant(self.places.addresses.vm),
+            self.constant(self.environment.addresses.vm),
             self.constant(table),
             number,
         ]
     }
 
-    pub(super) fn poll(
+    pub(super) fn is_signalled(&mut self) -> clif::Value {
+        let word = self.signal_word();
+        self.b.ins().icmp_imm_s(IntCC::SignedLessThan, word, 0)
+    }
+
+    pub(super) fn safepoint(
         &mut self,
         exit: Exit,
         spends: bool,
@@ -124,24 +130,27 @@ impl Lowering<'_> {
         self.visit_safepoint(Some((exit, slow)));
         if let Some(counter) = counter {
             let (look, counter) = (self.new_block(true), self.value(counter));
-            let turns = self.b.ins().band_imm_u(counter, TURNS_PER_POLL - 1);
-            self.b.ins().brif(turns, done, &[], look, &[]);
+            let iterations = self
+                .b
+                .ins()
+                .band_imm_u(counter, ITERATIONS_PER_SAFEPOINT - 1);
+            self.b.ins().brif(iterations, done, &[], look, &[]);
             self.b.switch_to_block(look);
             if spends {
-                let times = self.constant(TURNS_PER_POLL as usize);
+                let times = self.constant(ITERATIONS_PER_SAFEPOINT as usize);
                 self.spend(times);
             }
             onward = landing;
         }
-        let word = self.signal_word();
-        let is_raised = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, word, 0);
+        let is_raised = self.is_signalled();
         self.b.ins().brif(is_raised, slow, &[], onward, &[]);
 
         self.b.switch_to_block(slow);
-        self.spill(self.exits.table.points[number].recipe);
+        self.spill(self.exits.table.points[number].translation);
         let number = self.constant(number);
         let args = self.runtime_arguments(number);
-        let may_go_on = self.call_keeping_registers(exit::poll as *const () as usize, &args, 1)[0];
+        let may_go_on =
+            self.call_keeping_registers(deoptimize::safepoint as *const () as usize, &args, 1)[0];
         self.b.ins().brif(
             may_go_on,
             landing,
@@ -163,7 +172,7 @@ impl Lowering<'_> {
         let has_ended = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, status, 0);
         self.b.ins().brif(has_ended, ended, &[], returned, &[]);
         self.b.switch_to_block(ended);
-        self.spill(self.exits.table.points[number].recipe);
+        self.spill(self.exits.table.points[number].translation);
         let tail = self
             .exits
             .completing
@@ -181,30 +190,30 @@ impl Lowering<'_> {
             .enumerate()
         {
             let Some(block) = block else { continue };
-            let writer = *writers[self.exits.table.points[number].recipe as usize]
+            let writer = *writers[self.exits.table.points[number].translation as usize]
                 .get_or_insert_with(|| self.new_block(true));
             self.b.switch_to_block(block);
             let number = self.constant(number);
             self.b.ins().jump(writer, &arguments([number]));
         }
-        for (recipe, writer) in writers.into_iter().enumerate() {
+        for (translation, writer) in writers.into_iter().enumerate() {
             let Some(writer) = writer else { continue };
             self.b.switch_to_block(writer);
             let number = self.b.append_block_param(writer, I64);
-            self.spill(recipe as u32);
+            self.spill(translation as u32);
             self.b.ins().jump(self.exits.tail, &arguments([number]));
         }
         self.b.set_cold_block(self.exits.tail);
         self.b.switch_to_block(self.exits.tail);
         let args = self.runtime_arguments(self.b.block_params(self.exits.tail)[0]);
-        let outcome = self.call_host(exit::leave as *const () as usize, &args, &[I64; 2]);
+        let outcome = self.call_host(deoptimize::leave as *const () as usize, &args, &[I64; 2]);
         self.b.ins().return_(&outcome);
         if let Some(block) = self.exits.completing {
             let [number, status] = [I64; 2].map(|ty| self.b.append_block_param(block, ty));
             self.b.switch_to_block(block);
             let [_, table, number] = self.runtime_arguments(number);
-            let routine = exit::complete_frames as *const () as usize;
-            let outcome = self.call_host(routine, &[table, number, status], &[I64; 2]);
+            let helper = deoptimize::complete_frames as *const () as usize;
+            let outcome = self.call_host(helper, &[table, number, status], &[I64; 2]);
             self.b.ins().return_(&outcome);
         }
         if let Some(block) = self.exits.unwinding {

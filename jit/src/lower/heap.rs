@@ -7,7 +7,7 @@ use grua_runtime::native_code::layout::{
     HASH_MASK, HEADER_ARMED, HEADER_COLOR, NODE_KEY_BITS, NODE_KEY_TAG, NODE_NEXT, NODE_SIZE,
     RUN_CURSOR, RUN_LIMIT, size_class,
 };
-use grua_runtime::native_code::routines;
+use grua_runtime::native_code::runtime_helpers;
 use grua_runtime::stress::sweep::Event;
 use grua_runtime::value::Tag;
 
@@ -36,7 +36,7 @@ impl Lowering<'_> {
             self.exit_block(exit),
         );
         self.visit_site(Event::Failure, Some((exit, failed)));
-        let run = self.constant(self.places.addresses.run(class));
+        let run = self.constant(self.environment.addresses.run(class));
         let (cursor, is_empty) = self.look_at_run(run);
         self.b
             .ins()
@@ -44,10 +44,10 @@ impl Lowering<'_> {
 
         self.b.switch_to_block(refill);
         let args = [
-            self.constant(self.places.addresses.vm),
+            self.constant(self.environment.addresses.vm),
             self.constant(class),
         ];
-        self.call_keeping_registers(routines::refill as *const () as usize, &args, 0);
+        self.call_keeping_registers(runtime_helpers::refill as *const () as usize, &args, 0);
         let (cursor, is_empty) = self.look_at_run(run);
         self.divert_if(is_empty, failed, &[]);
         self.b.ins().jump(ready, &arguments([cursor]));
@@ -62,7 +62,7 @@ impl Lowering<'_> {
     /// Stands in for the sunk allocations of this many iterations or calls.
     pub(super) fn spend(&mut self, times: clif::Value) -> Option<clif::Value> {
         let (spent, done) = (self.new_block(true), self.new_block(false));
-        let address = self.constant(self.places.addresses.budget);
+        let address = self.constant(self.environment.addresses.budget);
         let budget = self.b.ins().load(I64, TRUSTED, address, 0);
         let bytes = self
             .b
@@ -74,8 +74,12 @@ impl Lowering<'_> {
         self.b.ins().brif(is_spent, spent, &[], done, &[]);
 
         self.b.switch_to_block(spent);
-        let vm = self.constant(self.places.addresses.vm);
-        self.call_keeping_registers(routines::request_collection as *const () as usize, &[vm], 0);
+        let vm = self.constant(self.environment.addresses.vm);
+        self.call_keeping_registers(
+            runtime_helpers::request_collection as *const () as usize,
+            &[vm],
+            0,
+        );
         self.b.ins().jump(done, &[]);
         self.b.switch_to_block(done);
         None
@@ -142,7 +146,7 @@ impl Lowering<'_> {
         }
         let (child, epoch) = (
             self.value(args[2]),
-            self.constant(self.places.addresses.epoch),
+            self.constant(self.environment.addresses.epoch),
         );
         let (color, epoch) = (
             self.b.ins().load(I8, TRUSTED, child, HEADER_COLOR),
@@ -152,8 +156,12 @@ impl Lowering<'_> {
         self.b.ins().brif(is_marked, landing, &[], record, &[]);
 
         self.b.switch_to_block(record);
-        let args = [self.constant(self.places.addresses.vm), owner, child];
-        self.call_keeping_registers(routines::record_store as *const () as usize, &args, 0);
+        let args = [self.constant(self.environment.addresses.vm), owner, child];
+        self.call_keeping_registers(
+            runtime_helpers::record_store as *const () as usize,
+            &args,
+            0,
+        );
         self.b.ins().jump(landing, &[]);
         self.rejoin(landing, done);
         None

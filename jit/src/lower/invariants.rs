@@ -4,7 +4,7 @@
 //! it at each use, however hot. A copy made just before the loop lives only there, and is kept.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -27,7 +27,7 @@ pub struct Invariants {
 impl Invariants {
     pub fn new(graph: &Graph, is_aside: &[bool]) -> Self {
         let mut headers = vec![None; graph.blocks.len()];
-        for header in graph.block_ids().filter(|&id| graph[id].heads.is_some()) {
+        for header in graph.loops() {
             let blocks = graph.loop_blocks(header);
             let calls = || graph.recurses_in(&blocks) || graph.loop_effects(&blocks).is_total();
             if graph.is_innermost(&blocks) && !calls() {
@@ -46,7 +46,7 @@ impl Invariants {
             while let Some(value) = pending.pop() {
                 let node = &graph[value];
                 // These are made where they are used.
-                if node.ty == Type::Condition || node.op == Op::AsWord {
+                if node.ty == Type::CONDITION || node.op == Op::AsWord {
                     pending.extend(&*node.args);
                 } else if node.block < header {
                     hot_operands.insert((header, value));
@@ -81,9 +81,9 @@ impl Lowering<'_> {
         let Some(header) = self.invariants.current else {
             return original;
         };
-        let is_word = self.b.func.dfg.value_type(original) == I64;
+        let ty = self.b.func.dfg.value_type(original);
         let is_wanted = self.invariants.hot_operands.contains(&(header, value));
-        if !is_word || !is_wanted {
+        if !matches!(ty, I64 | F64) || !is_wanted {
             return original;
         }
         let entry = self.invariants.entries[&header];
@@ -93,10 +93,11 @@ impl Lowering<'_> {
             .entry((header, value))
             .or_insert_with(|| {
                 // Cranelift has no copy, and sees through an addition of zero.
-                FuncCursor::new(self.b.func)
-                    .at_inst(entry)
-                    .ins()
-                    .bor(original, original)
+                let mut cursor = FuncCursor::new(self.b.func).at_inst(entry);
+                match ty {
+                    I64 => cursor.ins().bor(original, original),
+                    _ => cursor.ins().fcopysign(original, original),
+                }
             })
     }
 }

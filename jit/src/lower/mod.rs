@@ -1,4 +1,4 @@
-//! From the IR to machine code, through Cranelift.
+//! From the low IR to machine code, through Cranelift.
 //!
 //! Cranelift's own optimiser is off, so this does what it would not: constants, conditions and the
 //! bits of floats are made where they are used, to take no register in between.
@@ -11,29 +11,25 @@ mod operations;
 mod placement;
 mod stress;
 mod target;
-mod vectors;
 
-pub use target::{KEPT_ARGUMENTS, Places, Target};
+pub use target::Target;
 
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F64, F64X2, I64, I64X2};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, MemFlagsData};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use grua_runtime::native_code::RECURSIVE;
-use grua_runtime::native_code::layout::SLOT_SIZE;
 
-use crate::cause::Cause;
-use crate::exit::Exits;
-use crate::ir::{BlockId, Graph, Op, Terminator, Type, Val};
-use vectors::VectorLoop;
+use crate::ir::{BlockId, Graph, Op, Site, Terminator, Type, Val};
+use crate::native::{Environment, Exits};
 
 const TRUSTED: MemFlagsData = MemFlagsData::new().with_notrap();
 
 struct Lowering<'a> {
     graph: &'a Graph,
-    causes: &'a [Cause],
-    places: &'a Places,
+    sites: &'a [Site],
+    environment: &'a Environment,
     target: &'a Target,
     b: FunctionBuilder<'a>,
     blocks: Vec<clif::Block>,
@@ -43,7 +39,6 @@ struct Lowering<'a> {
     /// The loads that are best made as floats.
     is_float_load: Vec<bool>,
     recurses: bool,
-    vectorizes: bool,
     invariants: invariants::Invariants,
     exits: exits::ExitBlocks<'a>,
 }
@@ -51,10 +46,9 @@ struct Lowering<'a> {
 /// Puts the function of a trace in the context, and fills in its exits.
 pub fn lower(
     graph: &Graph,
-    causes: &[Cause],
-    places: &Places,
+    sites: &[Site],
+    environment: &Environment,
     target: &Target,
-    vectorizes: bool,
     exits: &mut Exits,
     context: &mut Context,
 ) {
@@ -66,10 +60,9 @@ pub fn lower(
     let is_aside = placement::out_of_line(graph);
     let mut lowering = Lowering {
         graph,
-        causes,
-        places,
+        sites,
+        environment,
         target,
-        vectorizes,
         b,
         blocks,
         values: vec![None; graph.nodes.len()],
@@ -90,12 +83,6 @@ pub fn lower(
     lowering.finish_exits();
     lowering.b.seal_all_blocks();
     lowering.b.finalize(target.isa.frontend_config());
-}
-
-/// The headers of the loops that get a copy on vectors.
-pub fn vector_loops(graph: &Graph) -> impl Iterator<Item = BlockId> {
-    let has_copy = |&header: &BlockId| VectorLoop::find(graph, header).is_some();
-    graph.block_ids().filter(has_copy)
 }
 
 /// The loads whose bits are used as a float, and otherwise only stored.
@@ -131,7 +118,12 @@ fn float_loads(graph: &Graph) -> Vec<bool> {
 }
 
 fn machine_type(ty: Type) -> clif::Type {
-    if ty == Type::Float { F64 } else { I64 }
+    match ty {
+        Type::FLOAT => F64,
+        Type::FLOATS => F64X2,
+        Type::WORDS => I64X2,
+        _ => I64,
+    }
 }
 
 fn arguments<const N: usize>(values: [clif::Value; N]) -> [BlockArg; N] {
@@ -172,14 +164,10 @@ impl Lowering<'_> {
         }
         match &block.end {
             Terminator::Jump(target, args) => {
-                let mut args: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
-                if *target > id
-                    && self.vectorizes
-                    && let Some(found) = VectorLoop::find(self.graph, *target)
-                {
-                    args[0] = self.run_vectors(&found, args[0]);
-                }
-                let args: Vec<_> = args.into_iter().map(BlockArg::Value).collect();
+                let args: Vec<_> = args
+                    .iter()
+                    .map(|&arg| BlockArg::Value(self.value(arg)))
+                    .collect();
                 let jump = self.b.ins().jump(self.blocks[target.0 as usize], &args);
                 self.invariants.note_jump(*target, jump);
             }
@@ -195,6 +183,10 @@ impl Lowering<'_> {
             Terminator::Return(values) => {
                 let values = values.map(|value| self.value(value));
                 self.b.ins().return_(&values);
+            }
+            Terminator::Unwind => {
+                let block = self.unwinding_block();
+                self.b.ins().jump(block, &[]);
             }
             &Terminator::TailCall(values) => self.tail_call(values),
             &Terminator::Restart(base) => {
@@ -224,10 +216,6 @@ impl Lowering<'_> {
                 let [a, b] = [0, 1].map(|index| self.value(self.graph[value].args[index]));
                 self.b.ins().iadd(a, b)
             }
-            Op::FrameBytes => self.b.ins().iconst(
-                I64,
-                i64::from(self.graph.frame_slots) * i64::from(SLOT_SIZE),
-            ),
             _ => {
                 let lowered = self.values[value.0 as usize];
                 self.nearest_copy(
@@ -287,6 +275,14 @@ impl Lowering<'_> {
                     .b
                     .ins()
                     .iconst(clif::types::I8, i64::from(constant == truth));
+            }
+            Op::IsSignalled => {
+                let is_signalled = self.is_signalled();
+                return if truth {
+                    is_signalled
+                } else {
+                    self.b.ins().bxor_imm_u(is_signalled, 1)
+                };
             }
             Op::Not => return self.flag(node.args[0], !truth),
             Op::Both => {

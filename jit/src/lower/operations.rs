@@ -3,42 +3,45 @@
 use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData};
 
-use super::{Lowering, TRUSTED, arguments};
-use crate::ir::{Access, Op, Type, Val};
+use super::{Lowering, TRUSTED, arguments, machine_type};
+use crate::ir::{Access, Class, Op, Type, Val};
 
 impl Lowering<'_> {
     pub(super) fn lower_node(&mut self, value: Val) -> Option<clif::Value> {
         let node = self.graph[value];
-        let args = &*node.args;
+        let (args, exit) = (&*node.args, || {
+            node.exit.expect("the operation has an exit")
+        });
         match node.op {
-            _ if node.ty == Type::Condition => None,
-            Op::Pin | Op::AsWord => None,
+            _ if node.ty == Type::CONDITION => None,
+            Op::AsWord => None,
             Op::Add if self.is_made_at_use(value) => None,
             Op::Load(access) => Some(self.load(access, args, self.is_float_load[value.0 as usize])),
             Op::Store(access) => self.store(access, args),
-            Op::Allocate(size, exit) => Some(self.allocate(size, exit)),
+            Op::Allocate(size) => Some(self.allocate(size, exit())),
             Op::Barrier => self.barrier(args),
             Op::FindNode => Some(self.find_node(args)),
-            Op::Guard(exit) => {
+            Op::Guard => {
+                let exit = exit();
                 let targets = [self.new_block(false), self.exit_block(exit)];
                 self.fail_if_stressed(args[0], exit, targets[1]);
                 self.branch(args[0], targets, true);
                 self.b.switch_to_block(targets[0]);
                 None
             }
-            Op::Poll(exit, spends) => self.poll(exit, spends, args.first().copied()),
+            Op::Safepoint(spends) => self.safepoint(exit(), spends, args.first().copied()),
             Op::Spend => {
                 let times = self.value(args[0]);
                 self.spend(times)
             }
             Op::Enter(parameters, is_vararg) => Some(self.enter(args, parameters, is_vararg)),
-            Op::Call | Op::Routine(_) | Op::ColdRoutine(_) | Op::Numeric(_) => {
+            Op::Call | Op::Helper(_) | Op::ColdHelper(_) | Op::Numeric(..) => {
                 let results = self.call(node.op, node.ty, args);
                 self.seconds
                     .extend(results.get(1).map(|&second| (value, second)));
                 results.first().copied()
             }
-            Op::Recurse(exit) => Some(self.recurse(args[0], exit)),
+            Op::Recurse => Some(self.recurse(args[0], exit())),
             Op::Second => Some(self.seconds[&args[0]]),
             Op::FromCondition => {
                 let flag = self.flag(args[0], true);
@@ -56,6 +59,9 @@ impl Lowering<'_> {
                 );
                 Some(self.b.ins().select(flag, then, otherwise))
             }
+            Op::Splat | Op::Vector(_) | Op::LoadVector(..) | Op::StoreVector(_) => {
+                self.on_vectors(node.op, machine_type(node.ty), args)
+            }
             op => {
                 let a = self.value(args[0]);
                 let b = if args.len() > 1 {
@@ -68,7 +74,32 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn arithmetic(&mut self, op: Op, a: clif::Value, b: clif::Value) -> clif::Value {
+    fn on_vectors(&mut self, op: Op, ty: clif::Type, args: &[Val]) -> Option<clif::Value> {
+        let (first, last) = (args[0], args[args.len() - 1]);
+        Some(match op {
+            Op::LoadVector(offset, _) | Op::StoreVector(offset) => {
+                let address = self.address(Access::new(Class::Volatile, 8, 0), args);
+                if let Op::StoreVector(_) = op {
+                    let vector = self.value(last);
+                    self.b.ins().store(TRUSTED, vector, address, offset);
+                    return None;
+                }
+                self.b.ins().load(ty, TRUSTED, address, offset)
+            }
+            Op::Vector(op) => match (op.on_scalars(), self.value(first), self.value(last)) {
+                (Op::AsFloat | Op::AsWord, vector, _) => {
+                    self.b.ins().bitcast(ty, MemFlagsData::new(), vector)
+                }
+                (op, a, b) => self.arithmetic(op, a, b),
+            },
+            _ => {
+                let scalar = self.value(first);
+                self.b.ins().splat(ty, scalar)
+            }
+        })
+    }
+
+    fn arithmetic(&mut self, op: Op, a: clif::Value, b: clif::Value) -> clif::Value {
         let is_float = self.b.func.dfg.value_type(a) == F64;
         let ins = self.b.ins();
         match op {

@@ -4,21 +4,15 @@
 //! second target of a branch first.
 
 use crate::ir::{BlockId, Graph};
-use crate::tuning::UNLIKELY_BRANCH;
+use crate::settings::tuning::UNLIKELY_BRANCH;
 
 /// By block.
 pub fn out_of_line(graph: &Graph) -> Vec<bool> {
-    // Inner loops come later, and so have the last word.
-    let mut loops = vec![None; graph.blocks.len()];
-    for header in graph.block_ids().filter(|&id| graph[id].heads.is_some()) {
-        for block in graph.loop_blocks(header) {
-            loops[block.0 as usize] = Some(header);
-        }
-    }
+    let loops = graph.innermost_loops();
     let mut is_aside = Vec::with_capacity(graph.blocks.len());
     for (index, block) in graph.blocks.iter().enumerate() {
         let follows = |from: &BlockId| is_aside[from.0 as usize];
-        // What follows a loop is as likely as the loop, however seldom a turn ends it.
+        // What follows a loop is as likely as the loop, however seldom an iteration ends it.
         let is_unlikely = || {
             block
                 .probability

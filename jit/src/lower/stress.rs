@@ -8,8 +8,7 @@ use grua_runtime::stress::Stress;
 use grua_runtime::stress::sweep::{self, Event, LAST_VISIT, Site};
 
 use super::{Lowering, TRUSTED};
-use crate::cause::Reason;
-use crate::ir::{Exit, Op, Val};
+use crate::ir::{Cause, Exit, Op, Reason, Val};
 
 impl Lowering<'_> {
     /// Has the guard of a condition go to its exit's block whenever a test wants that.
@@ -17,8 +16,8 @@ impl Lowering<'_> {
         if !Stress::Guards.is_on() && !sweep::is_on() {
             return;
         }
-        // The interpreter would do again what the routine has done.
-        let is_about_operation = self.causes[exit.cause.0 as usize].reason == Reason::Operation;
+        // The interpreter would do again what the helper has done.
+        let is_about_operation = exit.reason == Reason::Operation;
         if is_about_operation && self.tests_an_effect(condition) {
             return;
         }
@@ -33,7 +32,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Whether a condition asks if a routine that changes something has done its work.
+    /// Whether a condition asks if a helper that changes something has done its work.
     fn tests_an_effect(&self, condition: Val) -> bool {
         let node = &self.graph[condition];
         match node.op {
@@ -54,10 +53,10 @@ impl Lowering<'_> {
             return;
         }
         let description = target.map_or("a call or a function's entry".into(), |(exit, _)| {
-            let cause = self.causes[exit.cause.0 as usize];
+            let cause = Cause::of(exit, self.sites);
             format!(
                 "an exit for {:?} at instruction {}",
-                cause.reason, cause.place.pc
+                cause.reason, cause.site.position.pc
             )
         });
         let site = Site::new(event, description);
@@ -71,7 +70,10 @@ impl Lowering<'_> {
         self.b.ins().brif(is_early, tell, &[], done, &[]);
 
         self.b.switch_to_block(tell);
-        let args = [self.places.addresses.vm, std::ptr::from_ref(site) as usize];
+        let args = [
+            self.environment.addresses.vm,
+            std::ptr::from_ref(site) as usize,
+        ];
         let args = args.map(|address| self.constant(address));
         let strikes = self.call_keeping_registers(sweep::visit as *const () as usize, &args, 1)[0];
         if let Some((_, block)) = target {

@@ -8,21 +8,9 @@ use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use grua_runtime::native_code::layout::Addresses;
 
 use super::TRUSTED;
-
-/// How many words a function that is called through the keeper can take.
-pub const KEPT_ARGUMENTS: usize = 5;
-
-/// The addresses that lowering puts in the code.
-#[derive(Clone, Copy)]
-pub struct Places {
-    pub addresses: Addresses,
-    /// The code that calls a function and keeps all registers, and the words of such a call.
-    pub keeper: usize,
-    pub kept_call: usize,
-}
+use crate::native::KEPT_ARGUMENTS;
 
 #[derive(Clone)]
 pub struct Target {
@@ -157,7 +145,7 @@ impl Target {
         )
     }
 
-    /// The code of [`Places::keeper`]. It finds the function's address and the arguments at `words`,
+    /// The code of [`crate::native::Environment::keeper`]. It finds the function's address and the arguments at `words`,
     /// and leaves the results there. Arguments in registers would keep every value that lives across
     /// the call, however seldom that is made, out of those registers.
     pub fn keeper(&self, words: usize) -> Result<Vec<u8>, String> {

@@ -10,20 +10,23 @@ use cranelift_codegen::ir::{StackSlotData, StackSlotKind};
 use grua_runtime::native_code::TraceId;
 use grua_runtime::stress::Stress;
 
-use crate::Dump;
-use crate::cause::Cause;
-use crate::exit::{Exits, Recipe};
-use crate::ir::CauseId;
-use crate::lower::{self, Places, Target};
-use crate::optimize::{Pass, Passes, optimize};
-use crate::trace::Trace;
+use crate::build::Trace;
+use crate::clean::clean;
+use crate::expand::expand;
+use crate::ir::Graph;
+use crate::lower::{self, Target};
+use crate::native::deoptimize::Translation;
+use crate::native::{Environment, Exits};
+use crate::optimize::optimize;
+use crate::report::Listings;
+use crate::settings::{Dump, Passes};
 
 pub struct Job {
     pub id: TraceId,
     pub trace: Trace,
     pub name: String,
     pub target: Target,
-    pub places: Places,
+    pub environment: Environment,
     pub passes: Passes,
     pub dump: Dump,
     /// Whether to give back the text of the IR.
@@ -40,7 +43,7 @@ pub struct Finished {
 pub struct Compiled {
     pub code: Vec<u8>,
     pub exits: Box<Exits>,
-    pub ir: String,
+    pub ir: Listings,
 }
 
 /// A fault of the compiler is no reason to stop a script, except in a build for testing. Nor could
@@ -74,56 +77,59 @@ impl Job {
     fn compile(self, context: &mut Context) -> Result<Compiled, String> {
         let Trace {
             graph,
-            mut causes,
-            loops,
+            sites,
+            constructors,
+            names,
             ..
         } = self.trace;
-        let graph = optimize(graph, self.passes, &mut |cause: CauseId, key: u32| {
-            causes.push(Cause {
-                hoisted_from: Some(loops[key as usize]),
-                ..causes[cause.0 as usize]
-            });
-            CauseId(causes.len() as u32 - 1)
-        });
+        let text_of = |graph: &Graph| {
+            if self.dump.ir || self.keeps_ir {
+                graph.text(&names)
+            } else {
+                String::new()
+            }
+        };
+        let mut ir = Listings {
+            built: text_of(&graph),
+            ..Listings::default()
+        };
+        let graph = optimize(graph, self.passes);
+        ir.optimized = text_of(&graph);
+        let graph = clean(expand(graph, &constructors, &self.environment), self.passes);
+        ir.low = text_of(&graph);
         let mut exits = Box::new(Exits {
             trace: self.id,
-            spill: Recipe::buffer_for(&graph),
+            spill: Translation::buffer_for(&graph),
             frame_slots: graph.frame_slots as usize,
             recurses: graph.recurses(),
             is_timed: self.is_timed,
-            recipes: Vec::new(),
+            translations: Vec::new(),
             points: Vec::new(),
-            patience: Cell::new(0),
+            observer: super::observe_exit,
+            exit_budget: Cell::new(0),
             countdown: Cell::new(10),
-            polled: Cell::new(None),
+            rebuilt: Cell::new(None),
         });
-        let (mut text, vectorizes) = (String::new(), self.passes.has(Pass::Vectorize));
-        context.clear();
-        let ir = if self.dump.ir || self.keeps_ir {
-            let notes = lower::vector_loops(&graph)
-                .filter(|_| vectorizes)
-                .map(|header| format!("Vectors b{}\n", header.0));
-            graph.to_string() + &String::from_iter(notes)
-        } else {
-            String::new()
-        };
+        let mut text = String::new();
         let mut show = |form: &str, is_wanted: bool, body: &dyn std::fmt::Display| {
             if is_wanted {
                 _ = writeln!(text, "---- {form} of {}\n{body}", self.name);
             }
         };
-        show("ir", self.dump.ir, &ir);
+        show("lua ir as built", self.dump.ir, &ir.built);
+        show("lua ir", self.dump.ir, &ir.optimized);
+        show("low ir", self.dump.ir, &ir.low);
+        context.clear();
         lower::lower(
             &graph,
-            &causes,
-            &self.places,
+            &sites,
+            &self.environment,
             &self.target,
-            vectorizes,
             &mut exits,
             context,
         );
-        // Cranelift's turn is the peak of the thread's memory.
-        drop((graph, causes));
+        // Cranelift is the peak of the thread's memory.
+        drop((graph, sites));
         show("clif", self.dump.clif, &context.func);
         spoil_if_stressed(context);
         context.set_disasm(self.dump.asm);

@@ -4,23 +4,23 @@
 //! makes the compiler assume less of that place. So compiling again comes to an end.
 
 use grua_runtime::bytecode::{Operation, RegisterSet};
+use grua_runtime::tags::Tags;
 use grua_runtime::value::{Slot, Value};
 use rustc_hash::FxHashSet;
 
-use crate::cause::{Reason, feedback_digest};
-use crate::exit::Exits;
-use crate::ir::Hoisting;
-use crate::notes::{self, Entry};
+use crate::build::notes::{self, Entry};
+use crate::ir::{Hoisting, Reason};
+use crate::native::Exits;
 
 /// Notes the values that a frame has at an entry point. `count` registers matter, and those beyond
 /// `registers` are `nil`.
 pub fn observe(entry: &mut Entry, registers: &[Slot], count: usize) {
     let is_first = entry.tags.is_empty();
-    entry.tags.resize(count, 0);
+    entry.tags.resize(count, Tags::NONE);
     entry.payloads.resize(count, 0);
     for register in 0..count {
         let value = registers.get(register).map_or(Value::NIL, Slot::get);
-        entry.tags[register] |= value.tag().bit();
+        entry.tags[register] = entry.tags[register].with(value.tag());
         if std::mem::replace(&mut entry.payloads[register], value.bits()) != value.bits()
             && !is_first
         {
@@ -45,17 +45,23 @@ pub unsafe fn learn(exits: &Exits) {
         // SAFETY: the caller's promise.
         let (proto, place) = unsafe {
             (
-                cause.place.proto(),
-                cause.hoisted_from.unwrap_or(cause.place),
+                cause.site.position.proto(),
+                cause.hoisted_from.unwrap_or(cause.site.position),
             )
         };
-        let has_learnt = feedback_digest(proto, cause.place.pc as usize) != cause.feedback;
-        let operation = proto.source.operation(cause.place.pc as usize);
+        let failures = notes::of(proto)
+            .failures
+            .get(&cause.site.position.pc)
+            .copied()
+            .unwrap_or(0);
+        let has_learnt =
+            notes::digest(proto, cause.site.position.pc as usize, failures) != cause.site.digest;
+        let operation = proto.source.operation(cause.site.position.pc as usize);
         let is_store = matches!(operation, Operation::Set { .. });
         if cause.reason == Reason::LoopType && cause.hoisted_from.is_none() {
             notes::of(proto).untyped_loops.insert(place.pc);
         } else if cause.reason == Reason::Retype && is_store && !has_learnt {
-            notes::of(proto).retyping.insert(cause.place.pc);
+            notes::of(proto).retyping.insert(cause.site.position.pc);
         } else if cause.reason == Reason::Upvalue {
             notes::of(proto).has_varied_upvalues = true;
         } else if cause.reason != Reason::Entry

@@ -4,16 +4,15 @@ use std::io::Write;
 
 use grua_runtime::vm::Vm;
 
-use crate::Options;
-use crate::code_memory::{Code, CodeMemory};
-use crate::environment::Environment;
-use crate::lower::{Places, Target};
+use crate::lower::Target;
+use crate::native::{Code, CodeMemory, Environment, FixedMemory};
+use crate::settings::Options;
 
 pub struct Machine {
     pub target: Target,
     pub environment: Environment,
     pub memory: CodeMemory,
-    pub places: Places,
+    pub fixed: FixedMemory,
     _fixed_code: [Code; 2],
 }
 
@@ -24,7 +23,7 @@ impl Machine {
             Target::host(options.baseline_processor).ok()?,
             CodeMemory::default(),
         );
-        let environment = Environment::new(vm, &target, options).ok()?;
+        let fixed = FixedMemory::new(vm).ok()?;
         let trampoline = memory
             .place(&target.isa, "trampoline", &target.trampoline().ok()?)
             .ok()?;
@@ -32,7 +31,7 @@ impl Machine {
             .place(
                 &target.isa,
                 "keeper",
-                &target.keeper(environment.kept_call()).ok()?,
+                &target.keeper(fixed.kept_call()).ok()?,
             )
             .ok()?;
         // SAFETY: the code has that signature, and lives as long as the compiler, and so as any trace.
@@ -42,16 +41,13 @@ impl Machine {
                 grua_runtime::native_code::Trampoline,
             >(trampoline.range.start))
         };
-        let places = Places {
-            addresses: environment.addresses,
-            keeper: keeper.range.start,
-            kept_call: environment.kept_call(),
-        };
+        let features = [target.has_rounding(), target.has_fused_multiply()];
+        let environment = fixed.environment(vm, keeper.range.start, features);
         Some(Machine {
             target,
             environment,
             memory,
-            places,
+            fixed,
             _fixed_code: [trampoline, keeper],
         })
     }

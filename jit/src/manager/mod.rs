@@ -18,15 +18,15 @@ use grua_runtime::value::Slot;
 use grua_runtime::vm::Vm;
 use rustc_hash::FxHashMap;
 
-use crate::cause::{Cause, Reason};
-use crate::code_memory::Code;
-use crate::exit::Exits;
-use crate::report::Recorder;
-use crate::tuning::{
-    ALLOWANCE, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, MAX_WARINESS, SHARE, SHARE_WITHOUT_THREAD,
-    URGENT_WITHIN, WARINESS_PER_SECOND, WORKING_MEMORY,
+use crate::build::{self, notes};
+use crate::ir::{Cause, Reason};
+use crate::native::{Code, ExitPoint, Exits};
+use crate::report::{self, Recorder, TraceReport};
+use crate::settings::tuning::{
+    ALLOWANCE, BACK_OFF_PER_SECOND, MAX_BACK_OFF, MAX_CODE_BYTES, MAX_QUEUED, MAX_RETIRED, SHARE,
+    SHARE_WITHOUT_THREAD, URGENT_WITHIN, WORKING_MEMORY,
 };
-use crate::{Mode, Options, notes, trace};
+use crate::settings::{Mode, Options};
 use delay::Delay;
 use job::{Finished, Job, contain_panic};
 use machine::Machine;
@@ -55,9 +55,9 @@ pub struct Jit {
     born: Instant,
     /// What compiling has cost the script's thread.
     spent: Duration,
-    /// What it has cost after tracing, on whichever thread.
+    /// What it has cost after building, on whichever thread.
     spent_on_jobs: Duration,
-    pub recorder: Option<Recorder>,
+    recorder: Option<Recorder>,
 }
 
 /// The registers of a frame.
@@ -116,6 +116,49 @@ impl Compiler for Jit {
     }
 }
 
+/// Picks all of the first few exits, and then one in a prime number, so as not to fall into step.
+fn is_sampled(count: u64) -> bool {
+    count < 32 || count.is_multiple_of(17)
+}
+
+/// The observer of every trace's exits.
+///
+/// # Safety
+/// The trace has just taken this exit, and `base` is that of the frame that it was entered in.
+unsafe fn observe_exit(vm: &mut Vm, exits: &Exits, point: &ExitPoint, base: *const Slot) {
+    let (cause, count) = (point.cause, point.count.get());
+    if cause.reason == Reason::FrequentCall {
+        // SAFETY: the caller's promise.
+        Jit::of(vm, |jit, vm| unsafe { jit.promote(vm, exits, base) });
+        return;
+    } else if count == 1 && cause.site.expected.is_some() {
+        point.found.set(report::type_found(vm, cause.site));
+    }
+    exits.exit_budget.update(|left| left.saturating_sub(1));
+    // What an entry is refused with has to be noted, but a sample will do.
+    if exits.exit_budget.get() == 0 || cause.reason == Reason::Entry && is_sampled(count) {
+        // SAFETY: the caller's promise.
+        Jit::of(vm, |jit, vm| unsafe {
+            jit.on_failure(vm, exits, cause, base)
+        });
+    }
+}
+
+/// Every trace that the state has had, in order, if it was attached with [`Options::report`].
+pub fn traces(vm: &mut Vm) -> Vec<TraceReport> {
+    let recorder = Jit::of(vm, |jit, _| {
+        let mut recorder = jit.recorder.clone()?;
+        jit.exits().for_each(|exits| recorder.count_exits(exits));
+        Some(recorder)
+    });
+    recorder.flatten().unwrap_or_default().into_reports()
+}
+
+/// How much machine code the state has now.
+pub fn code_bytes(vm: &mut Vm) -> usize {
+    Jit::of(vm, |jit, _| jit.code_bytes()).unwrap_or(0)
+}
+
 /// A threshold grows by half with each trace that an entry point has had.
 fn backed_off(threshold: u32, generation: u32) -> u32 {
     (f64::from(threshold) * 1.5f64.powi(generation as i32)) as u32
@@ -140,7 +183,7 @@ impl Jit {
     }
 
     /// Runs `body` with the state's compiler, if it has this one.
-    pub fn of<T>(vm: &mut Vm, body: impl FnOnce(&mut Jit, &mut Vm) -> T) -> Option<T> {
+    fn of<T>(vm: &mut Vm, body: impl FnOnce(&mut Jit, &mut Vm) -> T) -> Option<T> {
         vm.with_compiler(|compiler, vm| {
             (compiler as &mut dyn Any)
                 .downcast_mut()
@@ -149,14 +192,14 @@ impl Jit {
     }
 
     /// The exits of every trace that has code.
-    pub fn exits(&self) -> impl Iterator<Item = &Exits> {
+    fn exits(&self) -> impl Iterator<Item = &Exits> {
         self.traces
             .values()
             .filter_map(|record| record.compiled.as_ref())
             .map(|compiled| &*compiled.1)
     }
 
-    pub fn code_bytes(&self) -> usize {
+    fn code_bytes(&self) -> usize {
         self.machine
             .iter()
             .flatten()
@@ -176,26 +219,20 @@ impl Jit {
             state.is_urgent =
                 before.is_some_and(|before| now - before < Duration::from_micros(URGENT_WITHIN));
         }
-        let wariness = 1.0 + self.spent_on_jobs.as_secs_f64() * WARINESS_PER_SECOND;
+        let back_off = 1.0 + self.spent_on_jobs.as_secs_f64() * BACK_OFF_PER_SECOND;
         state.is_urgent
-            || f64::from(state.heat) >= f64::from(threshold) * wariness.min(MAX_WARINESS)
+            || f64::from(state.heat) >= f64::from(threshold) * back_off.min(MAX_BACK_OFF)
     }
 
-    fn patience(&self, generation: u32) -> u32 {
+    fn exit_budget(&self, generation: u32) -> u32 {
         backed_off(self.options.mode.thresholds().hot_exits, generation)
     }
 
-    /// A trace has run out of patience, or failed at its entry.
+    /// A trace has used up its exit budget, or failed at its entry.
     ///
     /// # Safety
     /// The trace has just exited, and `base` is that of the frame that it was entered in.
-    pub unsafe fn on_failure(
-        &mut self,
-        vm: &mut Vm,
-        exits: &Exits,
-        cause: Cause,
-        base: *const Slot,
-    ) {
+    unsafe fn on_failure(&mut self, vm: &mut Vm, exits: &Exits, cause: Cause, base: *const Slot) {
         let Some((proto, entry)) = self.entry_of(vm, exits) else {
             return;
         };
@@ -206,10 +243,10 @@ impl Jit {
         if cause.reason == Reason::Entry {
             learning::observe(state, registers, observed_count(proto, entry));
         }
-        if exits.patience.get() > 0 {
+        if exits.exit_budget.get() > 0 {
             return;
         }
-        exits.patience.set(self.patience(state.generation));
+        exits.exit_budget.set(self.exit_budget(state.generation));
         let is_current = state.is_served_by(exits.trace);
         drop(notes);
         if is_current && self.may_compile(vm, proto, entry) {
@@ -223,7 +260,7 @@ impl Jit {
     ///
     /// # Safety
     /// As for [`Jit::on_failure`].
-    pub unsafe fn promote(&mut self, vm: &mut Vm, exits: &Exits, base: *const Slot) {
+    unsafe fn promote(&mut self, vm: &mut Vm, exits: &Exits, base: *const Slot) {
         let Some((proto, entry)) = self.entry_of(vm, exits) else {
             return;
         };
@@ -313,18 +350,26 @@ impl Jit {
         else {
             return;
         };
-        let traced =
-            contain_panic(|| trace::trace(vm, &machine.environment, proto, entry, registers));
+        let built = contain_panic(|| {
+            build::build(
+                vm,
+                &self.options,
+                &machine.fixed.type_names,
+                proto,
+                entry,
+                registers,
+            )
+        });
         assert!(
-            !cfg!(debug_assertions) || traced.is_ok(),
-            "the tracer panicked"
+            !cfg!(debug_assertions) || built.is_ok(),
+            "the builder panicked"
         );
-        let traced = traced.ok().flatten();
+        let built = built.ok().flatten();
         let mut notes = notes::of(proto);
         let state = notes.entries.entry(entry).or_default();
         (state.heat, state.generation, state.is_refused) =
-            (0, state.generation + 1, traced.is_none());
-        let Some((id, trace)) = traced else {
+            (0, state.generation + 1, built.is_none());
+        let Some((id, trace)) = built else {
             drop(notes);
             if let Some(recorder) = &mut self.recorder {
                 recorder.refused(proto, entry, start.elapsed());
@@ -340,16 +385,16 @@ impl Jit {
         }
         state.compiling = Some(id);
         drop(notes);
-        let name = crate::report::name_of(proto, entry);
+        let name = report::name_of(proto, entry);
         if let Some(recorder) = &mut self.recorder {
-            recorder.traced(id, proto, entry, &trace, start.elapsed());
+            recorder.built(id, proto, entry, &trace, start.elapsed());
         }
         let job = Job {
             id,
             trace,
             name: name.clone(),
             target: machine.target.clone(),
-            places: machine.places,
+            environment: machine.environment,
             passes: self.options.passes,
             dump: self.options.dump,
             is_timed: self.options.budget && self.options.mode == Mode::On,
@@ -416,7 +461,7 @@ impl Jit {
                 time,
                 placed
                     .as_ref()
-                    .map(|(_, compiled)| (compiled.code.len(), &*compiled.ir)),
+                    .map(|(_, compiled)| (compiled.code.len(), &compiled.ir)),
             );
         }
         let mut notes = notes::of(record.proto);
@@ -431,8 +476,8 @@ impl Jit {
         }
         compiled
             .exits
-            .patience
-            .set(self.patience(state.generation - 1));
+            .exit_budget
+            .set(self.exit_budget(state.generation - 1));
         if self.options.perf_map {
             machine::add_to_perf_map(&code, &record.name);
         }

@@ -15,7 +15,7 @@ use grua_runtime::signal::{Signal, Signals};
 
 use super::job::{Finished, Job};
 use super::placement::Placement;
-use crate::tuning::{MAX_THREADS, THREAD_IDLE_TIME};
+use crate::settings::tuning::{MAX_THREADS, THREAD_IDLE_TIME};
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -3,8 +3,7 @@
 //! An index that is the loop's variable plus or minus something invariant moves one way, so it is
 //! in bounds throughout if it is at both ends and they are in the right order.
 
-use super::hoist::is_invariant;
-use crate::ir::{BlockId, Graph, Op, Type, Val};
+use crate::ir::{BlockId, Graph, Lua, Op, Type, Val};
 
 struct Preheader<'a> {
     graph: &'a mut Graph,
@@ -16,7 +15,7 @@ impl Preheader<'_> {
     /// 1 if the index rises with the counter, -1 if it falls, and nothing if it does anything else.
     fn direction(&self, index: Val) -> Option<i64> {
         let (node, is_fixed) = (&self.graph[index], |value| {
-            is_invariant(self.graph, self.header, value)
+            self.graph.is_invariant(self.header, value)
         });
         match node.op {
             _ if index == self.counter => Some(1),
@@ -42,17 +41,8 @@ impl Preheader<'_> {
     }
 
     fn emit(&mut self, op: Op, args: &[Val]) -> Val {
-        let before = self.graph[self.header].predecessors[0];
-        let value = self.graph.add(
-            op,
-            op.pure_type().unwrap_or(Type::Word),
-            args,
-            if op.is_constant() { BlockId(0) } else { before },
-        );
-        if !op.is_constant() {
-            self.graph[before].nodes.push(value);
-        }
-        value
+        self.graph
+            .append(self.graph.preheader(self.header), op, args)
     }
 
     /// The index when the counter is `count`.
@@ -60,7 +50,7 @@ impl Preheader<'_> {
         let node = self.graph[index];
         if index == self.counter {
             count
-        } else if is_invariant(self.graph, self.header, index) {
+        } else if self.graph.is_invariant(self.header, index) {
             index
         } else {
             let args = [
@@ -72,39 +62,40 @@ impl Preheader<'_> {
     }
 }
 
-/// Computes before the loop a condition which implies that `condition` holds in every iteration.
-pub fn check_of_whole_range(graph: &mut Graph, header: BlockId, condition: Val) -> Option<Val> {
-    let (induction, check) = (graph[header].heads?.induction?, graph[condition]);
-    if check.op != Op::Below
-        || !is_invariant(graph, header, check.args[1])
-        || !is_invariant(graph, header, induction.limit)
+/// Computes before the loop a condition which implies that an index is below a length, taken as
+/// unsigned, in every iteration.
+pub fn check_of_whole_range(
+    graph: &mut Graph,
+    header: BlockId,
+    [index, length]: [Val; 2],
+) -> Option<Val> {
+    let induction = graph[header].heads?.induction?;
+    if !graph.is_invariant(header, length)
+        || !graph.is_invariant(header, induction.limit)
         || induction.step.unsigned_abs() >= 1 << 32
     {
         return None;
     }
-    let column = graph[header]
-        .params
-        .iter()
-        .position(|&param| param == induction.index)?;
-    let start = graph[graph[header].predecessors[0]].end.operands()[column];
+    let start = graph.initial(induction.index);
+    let is_short =
+        graph[length].op == Lua::Length.into() && graph[graph[length].args[0]].ty.is(Type::TABLE);
     let mut before = Preheader {
         graph,
         header,
         counter: induction.index,
     };
-    let rises = before.direction(check.args[0])? * induction.step > 0;
+    let rises = before.direction(index)? * induction.step > 0;
     let ends = [start, induction.limit];
-    let [first, last] = ends.map(|count| before.evaluate(check.args[0], count));
+    let [first, last] = ends.map(|count| before.evaluate(index, count));
     let (low, high) = if rises { (first, last) } else { (last, first) };
     let is_reversed = before.emit(Op::Below, &[high, low]);
     let mut all = vec![
         before.emit(Op::Not, &[is_reversed]),
-        before.emit(Op::Below, &[high, check.args[1]]),
+        before.emit(Op::Below, &[high, length]),
     ];
     // A counter that wraps would go on beyond the limit. One near an index is far from that, as
     // long as the length is below 2^32.
-    let is_short = matches!(before.graph[check.args[1]].op, Op::Load(access) if access.width <= 4);
-    if !is_short || !before.is_near_counter(check.args[0]) {
+    if !is_short || !before.is_near_counter(index) {
         let step = before.emit(Op::Word(induction.step), &[]);
         let beyond = before.emit(Op::Add, &[induction.limit, step]);
         let order = if induction.step > 0 {

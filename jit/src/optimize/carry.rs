@@ -2,79 +2,90 @@
 //!
 //! A recurrence such as `t[i] = t[i - 1] + x` then does not wait for memory.
 
-use super::hoist::is_invariant;
-use crate::ir::{BlockId, Class, Graph, Induction, Op, Terminator, Type, Val};
+use crate::ir::{
+    BlockId, Effect, Elements, Exit, Graph, Hoisting, Lua, Node, Op, Place, Reason, Terminator,
+    Test, Val, group,
+};
 
-pub fn run(graph: &mut Graph) {
-    for header in graph.block_ids() {
-        let Some(induction) = graph[header]
-            .heads
-            .and_then(|description| description.induction)
-        else {
-            continue;
-        };
-        let blocks = graph.loop_blocks(header);
-        let nodes = graph.nodes_of(&blocks);
-
-        if graph.is_innermost(&blocks) && !graph.latches(header).is_empty() {
-            carry_element(graph, header, &nodes, induction);
-        }
-    }
+pub fn run(graph: &mut Graph) -> bool {
+    graph
+        .loops()
+        .into_iter()
+        .filter(|&header| carry_element(graph, header).is_some())
+        .count()
+        > 0
 }
 
-fn carry_element(
-    graph: &mut Graph,
-    header: BlockId,
-    nodes: &[Val],
-    induction: Induction,
-) -> Option<()> {
-    let is_element = |op| matches!(op, Op::Store(access) if matches!(access.class, Class::Element(_)) && access.width == 8);
-    let mut stores = nodes
-        .iter()
-        .map(|&value| graph[value])
-        .filter(|node| is_element(node.op) || node.op.clobbers() != 0);
-    let store = stores.next().filter(|_| stores.next().is_none())?;
-    let (Op::Store(stored), &[base, index, value]) = (store.op, &*store.args) else {
+/// The offset from the counter at which a node loads or stores an element on every iteration.
+fn offset_of(graph: &Graph, header: BlockId, counter: Val, node: &Node) -> Option<i64> {
+    let (index, offset) = graph.split_offset(graph.root(node.args[1]));
+    (index == counter && graph.is_on_every_iteration(header, node.block)).then_some(offset.into())
+}
+
+fn carry_element(graph: &mut Graph, header: BlockId) -> Option<()> {
+    let (description, blocks) = (graph[header].heads?, graph.loop_blocks(header));
+    let (induction, before, nodes) = (
+        description.induction?,
+        description.before?,
+        graph.nodes_of(&blocks),
+    );
+    let may_store = |node: &Node| {
+        node.op == Lua::Store(Place::Element).into()
+            || node.op.clobbers() & !(group::HIDDEN | group::MARK) != 0
+    };
+    let mut stores = nodes.iter().map(|&value| graph[value]).filter(may_store);
+    let store = stores.next().filter(|store| {
+        matches!(store.op.effect(), Effect::Writes(_)) && stores.next().is_none()
+    })?;
+    let (array, stored) = (
+        store.args[0],
+        offset_of(graph, header, induction.index, &store)?,
+    );
+    let Elements::Only(tag) = graph.layout(array).elements else {
         return None;
     };
-    let is_certain = graph.is_on_every_turn(header, store.block);
-    if index != induction.index || !is_invariant(graph, header, base) || !is_certain {
+    if !graph.is_innermost(&blocks)
+        || description.hoisting >= Hoisting::Careful
+        || !graph.is_invariant(header, array)
+    {
         return None;
     }
-    let load = *nodes.iter().find(|&&load| {
+    let offset = stored.checked_sub(induction.step)?;
+    let load = nodes.iter().copied().find(|&load| {
         let node = &graph[load];
-        matches!(node.op, Op::Load(loaded) if (loaded.class, loaded.width) == (stored.class, 8)
-            && induction.step.checked_mul(8) == Some(i64::from(stored.offset - loaded.offset)))
-            && node.args[..2] == [base, index]
-            && node.args[2..]
-                .iter()
-                .all(|&proof| is_invariant(graph, header, proof))
+        node.op == Lua::Load(Place::Element).into()
+            && node.args[0] == array
+            && offset_of(graph, header, induction.index, node) == Some(offset)
     })?;
 
-    let (before, ty, mut first) = (graph[header].predecessors[0], graph[value].ty, graph[load]);
-    let column = graph[header]
-        .params
-        .iter()
-        .position(|&param| param == index)?;
-    first.args[1] = graph[before].end.operands()[column];
-    let mut initial = graph.add(first.op, Type::Word, &first.args, before);
-    graph[before].nodes.push(initial);
-    if ty == Type::Float {
-        initial = graph.add(Op::AsFloat, ty, &[initial], before);
-        graph[before].nodes.push(initial);
-    }
-    let carried = graph.add(Op::Param, ty, &[], header);
+    // The first iteration's element is loaded before the loop.
+    let (preheader, start) = (graph.preheader(header), graph.initial(induction.index));
+    let offset = graph.append(preheader, Op::Word(offset), &[]);
+    let ends = [
+        graph.append(preheader, Op::Add, &[start, offset]),
+        graph.append(preheader, Lua::Length, &[array]),
+    ];
+    let index = graph.append(preheader, Lua::Check(Test::Index), &ends);
+    graph[index].exit = Some(Exit {
+        reason: Reason::Bounds,
+        hoisted_from: Some(before.site),
+        ..before
+    });
+    let initial = graph.append(preheader, Lua::Load(Place::Element), &[array, index]);
+    let carried = graph.add(Op::Param, graph[load].ty, &[], header);
     graph[header].params.push(carried);
     for from in graph[header].predecessors.clone() {
         if let Terminator::Jump(_, args) = &mut graph[from].end {
-            args.push(if from == before { initial } else { value });
+            args.push(if from == preheader {
+                initial
+            } else {
+                store.args[2]
+            });
         }
     }
-    let (op, args) = if ty == Type::Float {
-        (Op::AsWord, vec![carried])
-    } else {
-        (Op::Add, vec![carried, Val::default()])
-    };
-    (graph[load].op, graph[load].args) = (op, args.into_iter().collect());
+    (graph[load].op, graph[load].args) = (
+        Lua::Narrow(Test::Type(tag.into())).into(),
+        [carried].into_iter().collect(),
+    );
     Some(())
 }

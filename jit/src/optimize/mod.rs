@@ -1,71 +1,53 @@
-//! The optimiser.
+//! The passes over the Lua IR, one to a file.
 //!
-//! Every graph is made by a [`Builder`], which as it goes [folds](fold) constants, numbers values,
-//! drops the guards that earlier ones imply, and [forwards](memory) stores and loads. The tracer
-//! needs that to see what it calls. The passes then do what takes a view of the whole graph.
+//! They reason about tables, fields and types, and know nothing of addresses. A load takes the
+//! result of the check that makes it safe, so no pass can move one without the other.
 
 mod bounds;
-mod budget;
-mod builder;
 mod carry;
-mod dead_code;
-mod escape;
-mod fold;
-mod hoist;
-mod implied;
-mod initialize;
-mod memory;
-mod passes;
-mod polls;
-mod rebuild;
+mod inference;
+mod licm;
+mod simplify;
+mod unroll;
+mod version;
 
-pub use builder::{Builder, Cursor};
-pub use passes::{Pass, Passes};
+use crate::emit::dead_code;
+use crate::ir::{Graph, Type, Val, assert_well_formed};
+use crate::settings::{Pass, Passes};
 
-use crate::ir::{CauseId, Graph, verify};
-
-/// Makes the cause for a guard that was moved out of the loop with this key.
-pub type Hoisted<'a> = &'a mut dyn FnMut(CauseId, u32) -> CauseId;
-
-/// In a debug build, panics unless a graph is well formed after this step.
-fn check(graph: &Graph, step: &str) {
-    if cfg!(debug_assertions)
-        && let Err(flaw) = verify(graph)
-    {
-        panic!("after {step}: {flaw}\n{graph}");
-    }
-}
-
-pub fn optimize(mut graph: Graph, passes: Passes, hoisted: Hoisted) -> Graph {
-    let run = |graph: &mut Graph, pass: Pass, body: &mut dyn FnMut(&mut Graph)| {
-        if passes.has(pass) {
-            body(graph);
-            check(graph, pass.name());
-        }
+pub fn optimize(mut graph: Graph, passes: Passes) -> Graph {
+    assert_well_formed(&graph, "building");
+    // Each says whether it has changed the graph.
+    let mut run = |pass: Pass, body: &dyn Fn(&mut Graph) -> bool| {
+        let has_changed = passes.has(pass) && body(&mut graph);
+        assert_well_formed(&graph, pass.name());
+        has_changed
     };
-    check(&graph, "tracing");
-    if graph.blocks.iter().any(|block| block.heads.is_some()) || graph.recurses() {
-        run(&mut graph, Pass::Licm, &mut |graph| {
-            hoist::run(graph, passes.has(Pass::Bounds), hoisted)
-        });
-        run(&mut graph, Pass::Safepoints, &mut polls::run);
-        run(&mut graph, Pass::Carry, &mut carry::run);
-        run(&mut graph, Pass::Simplify, &mut |graph| {
-            *graph = rebuild::run(graph, &[])
-        });
+    let licm = |graph: &mut Graph| licm::run(graph, passes.has(Pass::Bounds));
+    run(Pass::Unroll, &unroll::run);
+    run(Pass::Simplify, &simplify::run);
+    run(Pass::Licm, &licm);
+    if run(Pass::Version, &version::run) {
+        run(Pass::Licm, &licm);
     }
+    run(Pass::Carry, &carry::run);
     dead_code::run(&mut graph);
-    run(&mut graph, Pass::Sink, &mut sink_allocations);
-    run(&mut graph, Pass::Implied, &mut implied::run);
-    run(&mut graph, Pass::Initialize, &mut initialize::run);
     graph
 }
 
-fn sink_allocations(graph: &mut Graph) {
-    let sinkable = escape::sinkable_objects(graph);
-    if !sinkable.is_empty() {
-        budget::run(graph, &sinkable);
-        *graph = rebuild::run(graph, &sinkable);
-        dead_code::run(graph);
-    }
+/// About how many nodes of the low IR some nodes come to.
+fn size_of(graph: &Graph, nodes: &[Val]) -> usize {
+    nodes
+        .iter()
+        .map(|&value| usize::from(graph[value].op.signature().size))
+        .sum()
+}
+
+/// The type that a list has for a parameter.
+fn type_among(types: &[(Val, Type)], param: Val) -> Type {
+    types
+        .iter()
+        .find(|entry| entry.0 == param)
+        .expect("each parameter is listed")
+        .1
 }

@@ -16,10 +16,9 @@ use grua_runtime::value::Tag;
 use grua_runtime::vm::Vm;
 use rustc_hash::FxHashMap;
 
-use crate::cause::{Cause, Place, Reason};
-use crate::exit::Exits;
-use crate::manager::Jit;
-use crate::trace::Trace;
+use crate::build::{Trace, notes};
+use crate::ir::{Cause, Position, Reason, Site};
+use crate::native::Exits;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Location {
@@ -29,6 +28,16 @@ pub struct Location {
     pub line: u32,
 }
 
+/// A trace at each stage, as text.
+#[derive(Clone, Debug, Default)]
+pub struct Listings {
+    /// The Lua IR, before and after its passes.
+    pub built: String,
+    pub optimized: String,
+    /// The low IR, after its passes.
+    pub low: String,
+}
+
 #[derive(Clone, Debug)]
 pub struct TraceReport {
     pub location: Location,
@@ -36,14 +45,13 @@ pub struct TraceReport {
     /// The variables whose types are checked on entry, and those types.
     pub types: Vec<(String, Tag)>,
     pub inlined: Vec<Location>,
-    /// The instructions that were left to the generic routine, and what each does.
+    /// The instructions that were left to the generic path, and what each does.
     pub generic: Vec<(Location, String)>,
-    /// For tracing, optimising and Cranelift together.
+    /// For building, optimising and Cranelift together.
     pub compile_time: Duration,
     /// The size of the machine code, or why there is none. Neither until compiling has ended.
     pub code_bytes: Option<Result<usize, String>>,
-    /// The optimised IR, as text.
-    pub ir: String,
+    pub ir: Listings,
     /// How often each exit was taken.
     pub exits: BTreeMap<(Location, Reason), u64>,
     /// For some of those exits, words that say more than the reason does.
@@ -68,7 +76,7 @@ impl TraceReport {
             generic: Vec::new(),
             compile_time,
             code_bytes: None,
-            ir: String::new(),
+            ir: Listings::default(),
             exits: BTreeMap::new(),
             explanations: BTreeMap::new(),
         }
@@ -93,7 +101,7 @@ fn locate_entry(proto: Gc<Proto>, entry: EntryPoint) -> Location {
         EntryPoint::Resumption(pc) => return locate(&proto.source, Some(pc)),
         EntryPoint::Loop(pc) => pc,
     };
-    let analysis = crate::notes::analysis(proto);
+    let analysis = notes::analysis(proto);
     let range = analysis
         .loops
         .iter()
@@ -116,14 +124,22 @@ pub(crate) fn name_of(proto: Gc<Proto>, entry: EntryPoint) -> String {
 
 #[derive(Clone, Default)]
 pub(crate) struct Recorder {
-    /// Each trace, and the functions of its causes. A place means nothing once its function has died.
-    traces: BTreeMap<TraceId, (TraceReport, FxHashMap<Place, Arc<Prototype>>)>,
-    /// The entry points that the tracer gave up on.
+    /// Each trace, and the functions of its sites. A position means nothing once its function has died.
+    traces: BTreeMap<TraceId, (TraceReport, FxHashMap<Position, Arc<Prototype>>)>,
+    /// The entry points that the builder gave up on.
     refused: Vec<TraceReport>,
 }
 
 impl Recorder {
-    pub fn traced(
+    pub fn into_reports(self) -> Vec<TraceReport> {
+        self.traces
+            .into_values()
+            .map(|(report, _)| report)
+            .chain(self.refused)
+            .collect()
+    }
+
+    pub fn built(
         &mut self,
         id: TraceId,
         proto: Gc<Proto>,
@@ -132,7 +148,7 @@ impl Recorder {
         time: Duration,
     ) {
         // SAFETY: the trace has just been made.
-        let source = |place: Place| unsafe { place.proto() }.source.clone();
+        let source = |position: Position| unsafe { position.proto() }.source.clone();
         let pc = match entry {
             EntryPoint::Function => 0,
             EntryPoint::Loop(pc) | EntryPoint::Resumption(pc) => pc as usize,
@@ -144,11 +160,11 @@ impl Recorder {
                 tag,
             ))
         };
-        let slow = |&place: &Place| {
-            let source = source(place);
+        let slow = |&position: &Position| {
+            let source = source(position);
             (
-                locate(&source, Some(place.pc)),
-                wording::slow_operation(&source, place.pc as usize),
+                locate(&source, Some(position.pc)),
+                wording::slow_operation(&source, position.pc as usize),
             )
         };
         let report = TraceReport {
@@ -161,21 +177,21 @@ impl Recorder {
             inlined: trace
                 .inlined
                 .iter()
-                .map(|&place| locate(&source(place), None))
+                .map(|&position| locate(&source(position), None))
                 .collect(),
             generic: trace.generic.iter().map(slow).collect(),
             ..TraceReport::new(proto, entry, time)
         };
         let sources = trace
-            .causes
+            .sites
             .iter()
-            .map(|cause| (cause.place, source(cause.place)));
+            .map(|site| (site.position, source(site.position)));
         self.traces.insert(id, (report, sources.collect()));
     }
 
     pub fn refused(&mut self, proto: Gc<Proto>, entry: EntryPoint, time: Duration) {
         self.refused.push(TraceReport {
-            code_bytes: Some(Err("the tracer found no assumptions that hold".into())),
+            code_bytes: Some(Err("the builder found no assumptions that hold".into())),
             ..TraceReport::new(proto, entry, time)
         });
     }
@@ -184,12 +200,12 @@ impl Recorder {
         &mut self,
         id: TraceId,
         time: Duration,
-        result: Result<(usize, &str), &String>,
+        result: Result<(usize, &Listings), &String>,
     ) {
         if let Some((report, _)) = self.traces.get_mut(&id) {
             report.compile_time += time;
             report.code_bytes = Some(result.map(|(bytes, _)| bytes).map_err(String::clone));
-            report.ir = result.map_or("", |(_, ir)| ir).to_owned();
+            report.ir = result.map(|(_, ir)| ir.clone()).unwrap_or_default();
         }
     }
 
@@ -199,15 +215,16 @@ impl Recorder {
         };
         for point in exits.points.iter().filter(|point| point.count.get() > 0) {
             let Cause {
-                place,
+                site: Site {
+                    position, expected, ..
+                },
                 reason,
-                expected,
                 ..
             } = point.cause;
-            let source = &sources[&place];
-            let key = (locate(source, Some(place.pc)), reason);
+            let source = &sources[&position];
+            let key = (locate(source, Some(position.pc)), reason);
             let words = |expected| {
-                wording::type_change(source, place.pc as usize, expected, point.found.get())
+                wording::type_change(source, position.pc as usize, expected, point.found.get())
             };
             if let Some(words) = expected.and_then(words) {
                 report.explanations.entry(key.clone()).or_insert(words);
@@ -220,10 +237,10 @@ impl Recorder {
 /// The type that made a guard fail, if the frame that its exit has just rebuilt shows it. A guard
 /// that was moved out of a loop leaves before temporary values are there.
 #[cold]
-pub(crate) fn type_found(vm: &Vm, cause: Cause) -> Option<Tag> {
-    let (expected, closure) = (cause.expected?, vm.callee().as_closure()?);
-    let (proto, pc) = (closure.proto, cause.place.pc as usize);
-    if Place::new(proto, pc) != cause.place {
+pub(crate) fn type_found(vm: &Vm, site: Site) -> Option<Tag> {
+    let (expected, closure) = (site.expected?, vm.callee().as_closure()?);
+    let (proto, pc) = (closure.proto, site.position.pc as usize);
+    if Position::new(proto, pc) != site.position {
         return None;
     }
     let resumed = vm.frame(vm.current_thread(), 0)?.pc();
@@ -256,21 +273,4 @@ pub(crate) fn type_found(vm: &Vm, cause: Cause) -> Option<Tag> {
         _ => return None,
     };
     Some(found.tag()).filter(|&tag| tag != expected.tag)
-}
-
-/// Every trace that the state has had, in order, if it was attached with [`crate::Options::report`].
-pub fn traces(vm: &mut Vm) -> Vec<TraceReport> {
-    let recorder = Jit::of(vm, |jit, _| {
-        let mut recorder = jit.recorder.clone()?;
-        jit.exits().for_each(|exits| recorder.count_exits(exits));
-        Some(recorder)
-    });
-    let Recorder { traces, refused } = recorder.flatten().unwrap_or_default();
-    let traces = traces.into_values().map(|(report, _)| report);
-    traces.chain(refused).collect()
-}
-
-/// How much machine code the state has now.
-pub fn code_bytes(vm: &mut Vm) -> usize {
-    Jit::of(vm, |jit, _| jit.code_bytes()).unwrap_or(0)
 }

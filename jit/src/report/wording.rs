@@ -3,7 +3,7 @@
 use grua_runtime::bytecode::{Indexed, Operand, Operation, Prototype};
 use grua_runtime::value::Tag;
 
-use crate::cause::Expected;
+use crate::ir::Expected;
 
 /// As `type`, but it tells integers from floats.
 pub fn type_name(tag: Tag) -> &'static str {

@@ -52,7 +52,7 @@ pub mod seen {
     pub const FLOAT_KEY: u32 = 1 << 27;
     /// A load found a mixed array that no longer needed its tags. The other bits have it without.
     /// Or a store gave tags to an array that is long enough to drop them again.
-    pub const SETTLING: u32 = 1 << 28;
+    pub const CHANGES_FORM: u32 = 1 << 28;
     /// A load with an integer key missed the array of a table that has others in its hash part.
     pub const HASHED: u32 = 1 << 29;
 
@@ -85,7 +85,7 @@ impl Instr {
     }
 
     #[inline(always)]
-    pub fn seen(&self) -> u32 {
+    pub(crate) fn seen(&self) -> u32 {
         self.seen.get()
     }
 

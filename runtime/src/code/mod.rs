@@ -6,7 +6,7 @@ mod instr;
 mod op;
 mod superinstructions;
 
-pub use instr::{Instr, seen};
-pub(crate) use instr::{PROLOGUE, untranslated};
+pub use instr::Instr;
+pub(crate) use instr::{PROLOGUE, seen, untranslated};
 pub(crate) use op::Op;
 pub(crate) use superinstructions::{fuse, set_op, with_superinstructions};

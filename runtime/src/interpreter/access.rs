@@ -6,7 +6,7 @@ use crate::code::{Instr, seen};
 use crate::feedback::{FieldSite, Outcome, TableSite};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::float_to_int;
-use crate::object::table::{MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, SETTLING_LENGTH, flag};
+use crate::object::table::{DROPS_TAGS_FROM, MAX_INLINE_ELEMENTS, MAX_INLINE_SLOTS, MIXED, flag};
 use crate::object::{Event, ShapeKind, Table};
 use crate::value::{Tag, Value};
 use crate::vm::Vm;
@@ -132,6 +132,17 @@ pub(super) fn load_and_note(
     site: &FieldSite,
     receiver: Value,
 ) -> Option<Value> {
+    let value = load_and_fill_cache(vm, instr, site, receiver);
+    site.keep_sampling();
+    value
+}
+
+fn load_and_fill_cache(
+    vm: &mut Vm,
+    instr: &Instr,
+    site: &FieldSite,
+    receiver: Value,
+) -> Option<Value> {
     let (metatable, shape) = (vm.metatable(receiver), receiver.as_table().map(Gc::shape));
     let mut has_slot = false;
     if let Some(table) = receiver.as_table() {
@@ -236,7 +247,9 @@ pub(super) fn store_field(
             _ => {}
         }
     }
-    store_and_note(vm, instr, site, receiver, value)
+    let is_stored = store_and_note(vm, instr, site, receiver, value);
+    site.keep_sampling();
+    is_stored
 }
 
 #[cold]
@@ -301,8 +314,8 @@ pub(super) fn load_index(heap: &Heap, instr: &Instr, receiver: Value, key: Value
     let value = table.raw_get(key);
     let kind = array_kind_at(table, key).filter(|_| !value.is_nil());
     // A site looks for tags to drop only until it has met an array that needs them.
-    if kind.is_some_and(|kind| instr.seen() & kind == 0) && table.settle_array() {
-        instr.note(seen::SETTLING);
+    if kind.is_some_and(|kind| instr.seen() & kind == 0) && table.drop_tags() {
+        instr.note(seen::CHANGES_FORM);
     }
     instr.note(kind.map_or(miss_kind(table, key), |_| array_kind(table)));
     let is_final = |metatable| heap.index_handler(metatable).is_nil();
@@ -385,8 +398,8 @@ pub(super) fn store_index(
     instr.note(if has_appended {
         array_kind(table) | seen::APPEND
     } else if let Some(kind) = kind.filter(|_| !value.is_nil()) {
-        let may_settle = kind != array_kind(table) && length >= SETTLING_LENGTH;
-        kind | array_kind(table) | if may_settle { seen::SETTLING } else { 0 }
+        let may_drop_tags = kind != array_kind(table) && length >= DROPS_TAGS_FROM;
+        kind | array_kind(table) | if may_drop_tags { seen::CHANGES_FORM } else { 0 }
     } else {
         key_kind(key) | array_kind_at(table, key).or(kind).unwrap_or(0)
     });

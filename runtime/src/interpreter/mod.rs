@@ -12,7 +12,3 @@ mod generic;
 mod handlers;
 mod operations;
 mod translate;
-
-// What the compiler reads of the interpreter's work.
-pub use crate::code::{Instr, seen};
-pub use crate::feedback::{Case, FieldSite, OperatorSite, Outcome, Sites, TableSite, Target};

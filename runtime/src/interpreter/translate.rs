@@ -6,7 +6,7 @@ use crate::bytecode::{
     Captures, Comparison, Constant, Count, Indexed, Operand, Operation, Prototype,
 };
 use crate::code::{Instr, Op, PROLOGUE, fuse, set_op};
-use crate::feedback::{FieldSite, TableSite};
+use crate::feedback::{Case, FieldSite, TableSite};
 use crate::heap::{Gc, Heap, OutOfMemory};
 use crate::number::ArithOp;
 use crate::object::table::MAX_INLINE_SLOTS;
@@ -388,7 +388,7 @@ pub(super) fn link(heap: &mut Heap, proto: Gc<Proto>, pc: usize) -> Result<bool,
         },
         other => unreachable!("{other:?} has no site"),
     };
-    proto.charge(heap, size_of::<FieldSite>() + size_of::<super::Case>())?;
+    proto.charge(heap, size_of::<FieldSite>() + size_of::<Case>())?;
     let mut fields = proto.sites.fields.borrow_mut();
     fields.try_reserve(1)?;
     fields.push(Box::new(FieldSite::new(

@@ -6,7 +6,7 @@
 mod entry;
 pub mod layout;
 mod resumption;
-pub mod routines;
+pub mod runtime_helpers;
 pub mod transfers;
 
 pub use crate::heap::traces::{EntryPoint, Needs, TraceId};

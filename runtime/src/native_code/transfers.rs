@@ -1,10 +1,10 @@
-//! The routines through which native code calls, returns and leaves.
+//! The runtime helpers through which native code calls, returns and leaves.
 //!
 //! Whatever may run Lua code gets frames that are complete on the Lua stack. If native frames may
 //! not go on afterwards, it leaves the interpreter a step to take and answers [`UNWOUND`].
 //!
 //! # Safety
-//! Every routine here must be given slots of the current stack, as its comment describes them.
+//! Every helper here must be given slots of the current stack, as its comment describes them.
 
 #![expect(
     clippy::missing_safety_doc,
@@ -31,7 +31,7 @@ impl Vm {
         self.heap.code.epoch
     }
 
-    /// The epoch at the start of a routine that may invalidate code, as [`Stress::Invalidate`] does.
+    /// The epoch at the start of a helper that may invalidate code, as [`Stress::Invalidate`] does.
     #[inline(always)]
     fn starting_epoch(&mut self) -> u32 {
         let epoch = self.code_epoch();
@@ -122,7 +122,7 @@ impl Vm {
 
     /// Answers signals without running Lua code or moving the stack, and says whether that was
     /// enough for native code to go on. The frames must be complete but for `objects`.
-    pub fn poll_in_place(&mut self, objects: &[Gc<Header>]) -> bool {
+    pub fn safepoint_in_place(&mut self, objects: &[Gc<Header>]) -> bool {
         let epoch = self.starting_epoch();
         self.sample(Activity::Program);
         let writes = self.heap.collector_writes;
@@ -371,7 +371,7 @@ pub unsafe extern "C" fn pad(first: *mut Slot, count: usize, wanted: usize) {
     (count..wanted).for_each(|index| unsafe { (*first.add(index)).set(Value::NIL) });
 }
 
-/// Runs an instruction of the frame at `base` by the generic routine. The status is how far on the
+/// Runs an instruction of the frame at `base` by the generic path. The status is how far on the
 /// next instruction is, and the slot is the base, which may have moved.
 pub unsafe extern "C" fn run_instruction(
     vm: &mut Vm,

@@ -7,7 +7,7 @@ use crate::value::Value;
 
 macro_rules! events {
     ($($variant:ident $name:literal,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[repr(u8)]
         pub enum Event { $($variant,)* }
 

@@ -52,7 +52,7 @@ fn blame(differs: impl Fn(Option<Pass>) -> bool) -> String {
     let names: Vec<_> = passes.map(|pass| pass.name()).collect();
     match names[..] {
         _ if !differs(None) => "It does not differ in every run.".into(),
-        [] => "It differs without any one pass too: suspect the tracer, lowering or the runtime."
+        [] => "It differs without any one pass too: suspect the builder, expansion, lowering or the runtime."
             .into(),
         [name] => format!("It agrees without the pass `{name}`."),
         _ => format!(

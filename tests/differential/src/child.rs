@@ -117,7 +117,7 @@ pub fn run(engine: Engine) -> Result<(), String> {
         None => "the error is not a string".into(),
     });
     let allocations = grua_runtime::stress::allocations();
-    let traces = grua_jit::report::traces(&mut vm);
+    let traces = grua_jit::traces(&mut vm);
     vm.close();
     let trials = sweep::finish(&outcome)?;
     outcome?;

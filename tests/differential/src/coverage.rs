@@ -18,7 +18,7 @@ pub fn describe(traces: &[TraceReport]) -> String {
     let mut words = BTreeSet::new();
     for trace in traces {
         words.extend(trace.exits.keys().map(|key| exit_word(key.1)));
-        for line in trace.ir.lines() {
+        for line in trace.ir.optimized.lines().chain(trace.ir.low.lines()) {
             let operation = line.split_once(" = ").map_or(line, |parts| parts.1);
             words.extend(operation.split_whitespace().next().map(String::from));
         }
@@ -26,25 +26,30 @@ pub fn describe(traces: &[TraceReport]) -> String {
     format!("{MARK} {}", Vec::from_iter(words).join(" "))
 }
 
-/// The names of the operations and the routines, from where they are declared. Constants and
+/// The names of the operations and the helpers, from where they are declared. Constants and
 /// parameters have no line of their own in the text of the IR.
 fn operations() -> Vec<&'static str> {
-    const UNLISTED: [&str; 9] = [
+    const UNLISTED: [&str; 10] = [
         "Word",
         "Float",
         "Truth",
-        "FrameBytes",
+        "Name",
+        "Value",
         "Sunk",
         "Param",
-        "Pin",
-        "Routine",
-        "ColdRoutine",
+        "Lua",
+        "Helper",
+        "ColdHelper",
     ];
     let declarations = [
         (include_str!("../../../jit/src/ir/op.rs"), "\npub enum Op {"),
         (
-            include_str!("../../../jit/src/ir/routine.rs"),
-            "\nroutines! {",
+            include_str!("../../../jit/src/ir/lua.rs"),
+            "\npub enum Lua {",
+        ),
+        (
+            include_str!("../../../jit/src/ir/helper.rs"),
+            "\nhelpers! {",
         ),
     ];
     let names = declarations.into_iter().flat_map(|(source, start)| {
@@ -56,9 +61,8 @@ fn operations() -> Vec<&'static str> {
                 .next()
         })
     });
-    names
-        .filter(|name| !name.is_empty() && !UNLISTED.contains(name))
-        .collect()
+    let names = names.filter(|name| !name.is_empty() && !UNLISTED.contains(name));
+    BTreeSet::from_iter(names).into_iter().collect()
 }
 
 #[derive(Default)]

@@ -88,15 +88,26 @@ for _, formula in ipairs(formulas) do
   end
   for round = 1, is_unary and 8 or 24 do
     local i, j = math.random(#values), math.random(count)
-    check(warmed(source(("a, b = %s, %s"):format(edges[i], edges[j]))), i, j, "both constant")
+    check(warmed(source(("a, b = %s, %s"):format(edges[i], edges[j])), values[i], values[j]), i, j, "both constant")
     if not is_unary then
-      local operation = warmed(source("b = " .. edges[j]), values[i])
+      local operation = warmed(source("b = " .. edges[j]), values[i], values[j])
       for other = 1, #values do
         if math.type(values[other]) == math.type(values[i]) then check(operation, other, j, "one constant") end
       end
     end
   end
+  -- These tempt a compiler to drop the operation.
+  for j, value in ipairs(is_unary and {} or values) do
+    if value == 0 or value == 1 then
+      local operation = warmed(source("b = " .. edges[j]), 5.0, value)
+      for i = 1, #values do
+        if math.type(values[i]) == "float" then check(operation, i, j, "a neutral constant") end
+      end
+    end
+  end
   -- What the C library computes may differ in the last bit between systems.
-  local is_exact = not formula:find("%^") and not formula:find("^math%.[ae]?[sctlpx][ioap]")
+  local name = formula:match("^math%.(%w+)") or "none"
+  local is_exact = not formula:find("%^")
+    and not (" exp log log10 pow sin cos tan asin acos atan atan2 sinh cosh tanh "):find(" " .. name .. " ")
   print(formula, is_exact and digest or "agrees")
 end

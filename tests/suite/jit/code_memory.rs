@@ -1,6 +1,6 @@
 //! Machine code is freed when its function dies.
 
-use grua_jit::report::code_bytes;
+use grua_jit::code_bytes;
 
 use super::State;
 

@@ -1,48 +1,19 @@
-//! What the optimiser leaves in a loop. `UPDATE_EXPECT=1 cargo test --test suite jit::ir` rewrites the
-//! snapshots.
-
-use std::collections::HashMap;
+//! What the whole pipeline leaves in a loop.
 
 use expect_test::{Expect, expect};
 
 use super::State;
+use super::snapshot::assert_loops;
 
-/// Numbers the values and the blocks from zero, so that a change before the loop does not show.
-fn renumber(text: &str) -> String {
-    let mut numbers = HashMap::<char, HashMap<&str, usize>>::new();
-    let pieces = text.split_inclusive(|letter: char| !letter.is_alphanumeric() && letter != '@');
-    let rename = |piece| {
-        let name = str::trim_end_matches(piece, |letter: char| !letter.is_alphanumeric());
-        match name.chars().next() {
-            Some(kind @ ('v' | 'b' | '@')) if name[1..].parse::<u32>().is_ok() => {
-                let names = numbers.entry(kind).or_default();
-                let next = names.len();
-                let number = names.entry(name).or_insert(next);
-                format!("{kind}{number}{}", &piece[name.len()..])
-            }
-            _ => piece.to_owned(),
-        }
-    };
-    pieces.map(rename).collect()
-}
-
-/// Compares the blocks from the loop's header to its last back edge, without the slots of their exits.
 /// `body` is that of a function, which is called twice with `arguments`.
 #[track_caller]
 fn check(arguments: &str, body: &str, expected: Expect) {
     let source = format!("local function run(...) {body} end run({arguments}) run({arguments})");
     let traces = State::new().run(&source).traces();
-    let ir = &traces.iter().rfind(|trace| trace.is_loop()).unwrap().ir;
-    let lines: Vec<_> = ir.lines().collect();
-    let first = lines.iter().position(|line| line.ends_with(" loop:"));
-    let lines = &lines[first.unwrap()..];
-    let back_edge = format!("Jump {}(", lines[0].split('(').next().unwrap());
-    let last = lines.iter().rposition(|line| line.contains(&back_edge));
-    let lines = lines[..=last.unwrap()].iter();
-    let text: String = lines
-        .map(|line| format!("{}\n", line.split(" [").next().unwrap()))
-        .collect();
-    expected.assert_eq(&renumber(&text));
+    assert_loops(
+        &traces.iter().rfind(|trace| trace.is_loop()).unwrap().ir.low,
+        expected,
+    );
 }
 
 #[test]
@@ -54,7 +25,7 @@ fn checks_of_type_and_bounds_leave_a_loop_over_an_array() {
          return sum",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = Load Element.8 v3[v1]-8
               v4 = Add v0, v2
               v5 = Add v1, 1
@@ -76,7 +47,7 @@ fn invariant_fields_and_arithmetic_are_hoisted() {
          return sum",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = FloatAdd v0, v3
               v4 = Add v1, 1
               v5 = Less v6, v4
@@ -97,9 +68,9 @@ fn a_store_is_forwarded_to_a_load() {
          return sum",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
-              Store Field(@0).8 v2+0, v1
-              Store Field(@0).1 v2+8, 2
+              Safepoint v1
+              Store Field("x").8 v2+0, v1
+              Store Field("x").1 v2+8, 2
               v3 = Add v0, v1
               v4 = Add v1, 1
               v5 = Less v6, v4
@@ -120,7 +91,7 @@ fn constants_fold_and_operations_get_cheaper() {
          return hash",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = Rotate v0, 5
               v3 = ShiftLeft v2, 3
               v4 = And v1, 15
@@ -145,7 +116,7 @@ fn a_repeated_expression_is_computed_once() {
          return x",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = FloatMul v0, v0
               v3 = FloatAdd v2, 1.0
               v4 = FloatDiv v3, v3
@@ -168,7 +139,7 @@ fn float_arithmetic_is_not_reassociated() {
          return x",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = FloatAdd v0, 0.1
               v3 = FloatAdd v2, 0.2
               v4 = FloatDiv v3, 3.0
@@ -192,7 +163,7 @@ fn a_global_function_and_an_intrinsic_are_inlined_without_a_guard() {
          return x",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = FloatMul v0, v0
               v3 = FloatAdd v2, 1.0
               v4 = Sqrt v3
@@ -215,7 +186,7 @@ fn a_temporary_table_is_sunk() {
          return sum",
         expect![[r#"
             b0(v0, v1) loop:
-              Poll v1
+              Safepoint v1
               v2 = Add v0, v1
               v3 = Add v1, 1
               v4 = Less v5, v3
@@ -230,7 +201,12 @@ fn a_temporary_table_is_sunk() {
 /// The operations of the last trace of a function.
 fn operations_of_function(source: &str) -> Vec<String> {
     let traces = State::new().run(source).traces();
-    let ir = &traces.iter().rfind(|trace| !trace.is_loop()).unwrap().ir;
+    let ir = &traces
+        .iter()
+        .rfind(|trace| !trace.is_loop())
+        .unwrap()
+        .ir
+        .low;
     let operation = |line: &str| {
         let text = line.split_once(" = ").map_or(line, |parts| parts.1);
         text.split_whitespace().next().map(String::from)
@@ -268,7 +244,7 @@ fn a_sum_that_becomes_a_float_gets_a_loop_that_tests_no_type() {
                     assert(sum == 3)
                   end";
     let traces = State::new().run(source).traces();
-    let irs = traces.iter().map(|trace| &trace.ir);
+    let irs = traces.iter().map(|trace| &trace.ir.low);
     let ir = irs.max_by_key(|ir| ir.len()).unwrap();
     // Those within the outer one.
     let loops: Vec<_> = ir.split(" loop:").skip(2).collect();
@@ -284,10 +260,10 @@ fn a_loop_with_ipairs_knows_the_types_of_its_variables() {
     let source = "local items, sum = { ('x'):rep(999):byte(1, -1) }, 0
                   for i, item in ipairs(items) do sum = sum + i * item end";
     let traces = State::new().run(source).traces();
-    let turn = traces[0].ir.split(" loop:").nth(1).unwrap();
-    let (to_back_edge, _) = turn.split_once("Jump").unwrap();
-    assert_eq!(to_back_edge.matches("Branch").count(), 1, "{turn}");
-    assert!(!to_back_edge.contains("Guard"), "{turn}");
+    let iteration = traces[0].ir.low.split(" loop:").nth(1).unwrap();
+    let (to_back_edge, _) = iteration.split_once("Jump").unwrap();
+    assert_eq!(to_back_edge.matches("Branch").count(), 1, "{iteration}");
+    assert!(!to_back_edge.contains("Guard"), "{iteration}");
 }
 
 #[test]
@@ -300,7 +276,7 @@ fn a_short_loop_is_unrolled_and_its_list_not_allocated() {
                   end";
     let traces = State::new().run(source).traces();
     let outer = traces.iter().rfind(|trace| trace.location.line == 2);
-    let ir = &outer.unwrap().ir;
+    let ir = &outer.unwrap().ir.low;
     assert_eq!(ir.matches(" loop:").count(), 1, "{ir}");
     assert!(!ir.contains("Allocate"), "{ir}");
 }

@@ -1,28 +1,9 @@
 //! That each transformation of a loop fires where it should, and holds back where it must.
 
-use super::State;
+use super::snapshot::listings;
 
-/// Lists of 999 numbers: `floats`, `others` (floats too), `ints`, and `mixed`, of which most are floats.
-const LISTS: &str = "
-    local function list(element)
-      local made = {}
-      for i = 1, 999 do made[i] = element(i) end
-      return made
-    end
-    floats, others = list(function(i) return i / 8 end), list(function(i) return i / 2 end)
-    ints, mixed = list(function(i) return i end), list(function(i) return i % 4 == 0 and i or i / 8 end)
-    function zeros() return list(function() return 0 end) end";
-
-/// The IR of the latest trace of a function with this body, which is called with `arguments`.
 fn ir_of(arguments: &str, body: &str) -> String {
-    let mut state = State::new();
-    let known = state.run(LISTS).traces().len();
-    let source =
-        format!("local function run(a, b) {body} end for _ = 1, 6 do run({arguments}) end");
-    let traces = state.run(&source).traces().split_off(known);
-    let is_it =
-        |trace: &&grua_jit::report::TraceReport| trace.location.line == 1 && trace.is_loop();
-    traces.iter().rfind(is_it).unwrap().ir.clone()
+    listings(arguments, body).low
 }
 
 /// How often a text stands in the IR from the header of its last loop on.
@@ -32,7 +13,7 @@ fn count_in_last_loop(ir: &str, text: &str) -> usize {
 
 #[test]
 fn only_independent_iterations_run_on_vectors() {
-    let has_vectors = |body| ir_of("floats, others", body).contains("Vectors");
+    let has_vectors = |body| ir_of("floats, others", body).contains("StoreVector");
     assert!(has_vectors("for i = 1, #a do a[i] = a[i] * 0.5 + b[i] end"));
     assert!(!has_vectors(
         "for i = 2, #a do a[i] = a[i - 1] * 0.5 + b[i] end"
@@ -57,7 +38,7 @@ fn an_element_is_carried_to_the_next_iteration_unless_another_store_may_change_i
 }
 
 #[test]
-fn a_run_of_operators_on_mixed_numbers_has_a_copy_for_floats() {
+fn straight_code_on_mixed_numbers_has_a_copy_for_floats() {
     let ir_for = |list| {
         ir_of(
             list,
@@ -79,10 +60,10 @@ fn only_an_array_that_starts_as_integers_drops_its_tags_before_a_loop() {
     let body = "for round = 1, 4 do for i = 1, #a do a[i] = a[i] + b[i] end end";
     let from_zeros = ir_of("zeros(), floats", body);
     assert!(
-        from_zeros.contains("Settle") && from_zeros.contains("Vectors"),
+        from_zeros.contains("UnifyElements") && from_zeros.contains("StoreVector"),
         "{from_zeros}"
     );
-    assert!(!ir_of("others, floats", body).contains("Settle"));
+    assert!(!ir_of("others, floats", body).contains("UnifyElements"));
 }
 
 #[test]
@@ -107,7 +88,7 @@ fn a_load_leaves_a_loop_only_with_the_test_of_its_table() {
     assert_eq!(loads(arguments, "b.y = a s = s + b.y.x"), 0);
     let tested = "if type(a) == 'table' then b.y = a s = s + b.y.x else s = s + a end";
     assert_eq!(
-        loads("_ % 2 == 0 and 3 or { x = 1 }, { y = false }", tested),
+        loads("round % 2 == 0 and 3 or { x = 1 }, { y = false }", tested),
         1
     );
 }

@@ -2,14 +2,18 @@
 
 mod allocation;
 mod code_memory;
+mod convergence;
 mod exits;
+mod feedback;
 mod ir;
 mod limits;
 mod loops;
+mod low_passes;
+mod lua_passes;
 mod passes;
-mod settling;
+mod snapshot;
 
-use grua_jit::report::{self, TraceReport};
+use grua_jit::report::TraceReport;
 use grua_jit::{Mode, Options, Reason};
 use grua_runtime::heap::Allocator;
 use grua_runtime::stdlib::open_libraries;
@@ -56,7 +60,7 @@ impl State {
     }
 
     fn traces(&mut self) -> Vec<TraceReport> {
-        report::traces(&mut self.0)
+        grua_jit::traces(&mut self.0)
     }
 
     /// Runs `source`, and gives how often each reason made native code exit meanwhile.

@@ -14,6 +14,8 @@ const PROGRAM: &str = "
     local sum = 0.0
     for i = 1, #a do sum = sum + ({x = a[i]}).x + b[i] end
     for i = 1, #mixed do if mixed[i] < 1000 then sum = sum + mixed[i] end end
+    for i = 1, #a do for j = 1, 2 do sum = sum + (j - 1.5) end end
+    for i = 1, #mixed do local x = mixed[i] kept = x * x - x end
     for i = 1, #a do kept = {x = i, y = true} end
     assert(sum == 1248999.75 and kept.x == 999, sum)";
 
@@ -26,7 +28,7 @@ fn ir_with(passes: Passes) -> Vec<usize> {
     .traces();
     // The text has addresses, which differ from one state to the next.
     let size = |ir: &str| ir.split_whitespace().count();
-    traces.iter().map(|trace| size(&trace.ir)).collect()
+    traces.iter().map(|trace| size(&trace.ir.low)).collect()
 }
 
 #[test]
@@ -45,7 +47,7 @@ fn passes_are_skipped_by_name() {
     assert_eq!("".parse(), Ok(Passes::default()));
     let error = "licm,snik".parse::<Passes>().unwrap_err();
     assert!(
-        error.starts_with("`snik` is not one of licm, bounds, "),
+        error.starts_with("`snik` is not one of unroll, simplify, "),
         "{error}"
     );
 }

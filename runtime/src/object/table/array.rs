@@ -17,7 +17,7 @@ const SMALL_KEYS: usize = 16;
 /// Below this capacity, an array of booleans fits in the cache as it is.
 const PACKED_CAPACITY: usize = 1024;
 /// To read a shorter array with its tags costs less than to leave native code and drop them.
-pub(crate) const SETTLING_LENGTH: usize = 64;
+pub(crate) const DROPS_TAGS_FROM: usize = 64;
 pub(super) const MAX_CAPACITY: usize = 1 << 31;
 
 #[inline(always)]
@@ -414,14 +414,14 @@ impl Gc<Table> {
 
     /// Drops the tags of a long array whose elements have all made way for those of another type, as
     /// zeros do for floats, and says whether it did. Once only, since both ways take a pass.
-    pub(crate) fn settle_array(self) -> bool {
-        let settles = self.array_length() >= SETTLING_LENGTH
-            && !self.has(flag::HOLES | flag::SETTLED)
+    pub(crate) fn drop_tags(self) -> bool {
+        let has_dropped = self.array_length() >= DROPS_TAGS_FROM
+            && !self.has(flag::HOLES | flag::DROPPED_TAGS)
             && self.try_unify();
-        if settles {
-            self.set_flag(flag::SETTLED, true);
+        if has_dropped {
+            self.set_flag(flag::DROPPED_TAGS, true);
         }
-        settles
+        has_dropped
     }
 
     /// Gives an array without holes one tag for all, if its elements have the same.

@@ -95,7 +95,7 @@ fn hash_of(key: Value) -> u32 {
 
 /// The hash of a key that is not a string: the key times a number a little over 1. So the
 /// keys of a queue never collide and find their next node in the cache, and any stride is scattered.
-/// The tracer computes the same.
+/// Native code computes the same.
 #[inline(always)]
 fn hash_payload(bits: u64) -> u32 {
     (bits as u32).wrapping_add(((u128::from(bits) * u128::from(MULTIPLIER)) >> 64) as u32)

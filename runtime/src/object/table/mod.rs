@@ -15,7 +15,7 @@ mod rehash;
 mod sequence;
 mod traverse;
 
-pub(crate) use array::SETTLING_LENGTH;
+pub(crate) use array::DROPS_TAGS_FROM;
 
 pub(crate) use fields::MAX_OWNED_KEYS;
 pub use traverse::InvalidKey;
@@ -47,7 +47,7 @@ pub mod flag {
     /// Native code may make assumptions about the fields and the metatable.
     pub const WATCHED: u8 = 64;
     /// The array has gone back from a tag each to one for all, which it does only once.
-    pub const SETTLED: u8 = 128;
+    pub const DROPPED_TAGS: u8 = 128;
 }
 
 /// In [`Table::element`]: each element has a tag of its own.
