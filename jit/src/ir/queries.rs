@@ -161,8 +161,8 @@ impl Graph {
                 length.op == Lua::Length.into() && self.root(length.args[0]) == self.root(args[0])
             }
             Op::Lua(Lua::Upvalue(..) | Lua::NativeUpvalue(_)) => !is_constant(0),
-            // The number of arguments, or the witness of the slot's type.
-            Op::Lua(Lua::Varargs | Lua::Vararg(_) | Lua::Load(Place::Stack(_))) => {
+            // The number of arguments, or the witness of the type that a place holds.
+            Op::Lua(Lua::Varargs | Lua::Vararg(_) | Lua::Load(_)) => {
                 args.len() < 2 || !is_constant(1)
             }
             _ => true,

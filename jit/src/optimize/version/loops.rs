@@ -13,7 +13,9 @@ use grua_runtime::value::Tag;
 
 use super::Versioner;
 use crate::emit::{Reached, Rewrite, SOMETIMES};
-use crate::ir::{BlockId, Elements, Graph, Layout, Lua, Op, Place, Reason, Test, Type, Val};
+use crate::ir::{
+    BlockId, Elements, Exit, Graph, Hoisting, Layout, Lua, Op, Place, Reason, Test, Type, Val,
+};
 use crate::optimize::inference::Inference;
 use crate::optimize::{size_of, type_among};
 use crate::settings::tuning::VERSIONED_NODES;
@@ -107,7 +109,10 @@ fn types_with_floats(graph: &Graph, blocks: &[BlockId], floats: &mut Vec<Val>) -
 
 /// The table that a counted loop reads, and writes floats to that have needed tags.
 fn accumulator(graph: &Graph, header: BlockId, nodes: &[Val]) -> Option<(Val, Test)> {
-    graph[header].heads?.induction?;
+    let description = graph[header].heads?;
+    if description.induction.is_none() || description.hoisting != Hoisting::Bold {
+        return None;
+    }
     let all = || nodes.iter().map(|&value| &graph[value]);
     let marked = all()
         .filter(|node| node.op == Lua::MayDropTags.into())
@@ -175,7 +180,14 @@ impl Versioner<'_> {
         let Some(((table, test), exit)) = self.float_array.zip(node.exit) else {
             return Ok(());
         };
-        let exit = self.copy_exit(exit).because(Reason::Retype);
+        // If it fails, the loop is compiled with less boldness, and so without this version.
+        let before = self.copier.old[node.block]
+            .heads
+            .and_then(|description| description.before);
+        let exit = Exit {
+            hoisted_from: before.map(|before| before.site),
+            ..self.copy_exit(exit).because(Reason::Retype)
+        };
         self.copier.ir.check(test, &[table], exit).map(drop)
     }
 
