@@ -100,27 +100,38 @@ fn a_sum_over_arrays_of_integers_and_arrays_that_have_turned_to_floats() {
 
 #[test]
 fn a_loop_that_puts_an_integer_among_floats_loses_its_version_for_them() {
-    let source = "
-        local function add(t, k)
-          for i = 1, 100 do
-            local x = t[i] + 0.5
-            if i == k then x = 1 end
-            t[i] = x
-          end
-        end
-        function run()
-          for round = 1, 300 do
-            local t, zero = {}, round % 3 == 0 and 0 or 0.0
-            for i = 1, 100 do t[i] = zero end
-            add(t, 0)
-            add(t, 50)
-          end
-        end";
-    let mut state = State::new();
-    state.run(source).run("for _ = 1, 20 do run() end");
-    let exits = state.exits_during("run()");
-    assert!(
-        exits.iter().all(|exit| exit.0 != Reason::Retype),
-        "{exits:?}"
-    );
+    // Neither a store at its start nor a loop within it may take the blame.
+    for (first, last) in [
+        ("", ""),
+        ("log.last = i", ""),
+        ("", "repeat local j = i until j > 0"),
+    ] {
+        let source = format!(
+            "local log = {{ last = 0 }}
+             local function add(t, k)
+               for i = 1, 100 do
+                 {first}
+                 local x = t[i] + 0.5
+                 if i == k then x = 1 end
+                 t[i] = x
+                 {last}
+               end
+             end
+             function run()
+               for round = 1, 300 do
+                 local t, zero = {{}}, round % 3 == 0 and 0 or 0.0
+                 for i = 1, 100 do t[i] = zero end
+                 add(t, 0)
+                 add(t, 50)
+               end
+             end"
+        );
+        let mut state = State::new();
+        state.run(&source).run("for _ = 1, 20 do run() end");
+        let exits = state.exits_during("run()");
+        assert!(
+            exits.iter().all(|exit| exit.0 == Reason::LoopEnd),
+            "{first}{last}: {exits:?}"
+        );
+    }
 }

@@ -177,16 +177,18 @@ impl Versioner<'_> {
         if self.peeled != Some(node.block) {
             self.copy_node(safepoint)?;
         }
-        let Some(((table, test), exit)) = self.float_array.zip(node.exit) else {
-            return Ok(());
-        };
-        // If it fails, the loop is compiled with less boldness, and so without this version.
+        // An inner loop that has never gone round has a safepoint too, but no header.
         let before = self.copier.old[node.block]
             .heads
             .and_then(|description| description.before);
+        let (Some((table, test)), Some(exit), Some(before)) = (self.float_array, node.exit, before)
+        else {
+            return Ok(());
+        };
+        // If it fails, the loop is compiled with less boldness, and so without this version.
         let exit = Exit {
-            hoisted_from: before.map(|before| before.site),
-            ..self.copy_exit(exit).because(Reason::Retype)
+            hoisted_from: Some(before.site),
+            ..self.copy_exit(exit).because(Reason::ArrayKind)
         };
         self.copier.ir.check(test, &[table], exit).map(drop)
     }
